@@ -1,0 +1,90 @@
+"""The package's error, its warning, and the wording that messages share."""
+
+import difflib
+import numbers
+import os
+import sys
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+
+class CausalDecompError(ValueError):
+    """The formula, the data or an option cannot be used. The message says what to change."""
+
+    __module__ = "causaldecomp"
+
+
+class CausalDecompWarning(UserWarning):
+    """There is a result, but something in it deserves a look before it is published."""
+
+    __module__ = "causaldecomp"
+
+
+@dataclass(frozen=True)
+class Note:
+    """A remark printed beneath a table. A serious one is also raised as a warning."""
+
+    text: str
+    serious: bool = True
+
+
+def warn(text: str) -> None:
+    """Warn at the line of the user's code that called into the package."""
+    package = str(Path(__file__).parent) + os.sep
+    frame, level = sys._getframe(), 1
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(text, CausalDecompWarning, stacklevel=level)
+
+
+def listing(items: Iterable[Any], *, quote: bool = True, last: str = "and", most: int = 8) -> str:
+    """Items as words: `'a', 'b' and 'c'`."""
+    words = [repr(item) if quote else str(item) for item in items]
+    if len(words) > most:
+        words = [*words[: most - 1], f"{len(words) - most + 1:,} more"]
+    return f"{', '.join(words[:-1])} {last} {words[-1]}" if len(words) > 1 else "".join(words)
+
+
+def counted(number: int, noun: str = "row") -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def nearest(word: Any, known: Iterable[Any]) -> str:
+    """A sentence that suggests the closest known name, or nothing."""
+    names = {str(name).casefold(): name for name in known}
+    close = difflib.get_close_matches(str(word).casefold(), names, n=1)
+    return f" Did you mean {names[close[0]]!r}?" if close else ""
+
+
+def check_choice(option: str, value: Any, allowed: Sequence[str]) -> None:
+    if not isinstance(value, str) or value not in allowed:
+        raise CausalDecompError(
+            f"`{option}` must be {listing(allowed, last='or', most=20)}; got {value!r}."
+            + nearest(value, allowed)
+        )
+
+
+def check_flag(option: str, value: Any) -> None:
+    if not (isinstance(value, numbers.Integral) or type(value).__name__ == "bool") or value > 1:
+        raise CausalDecompError(f"`{option}` must be True or False; got {value!r}.")
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def check_count(option: str, value: Any, least: int) -> None:
+    if not (is_number(value) and isinstance(value, numbers.Integral) and int(value) >= least):
+        raise CausalDecompError(
+            f"`{option}` must be a whole number, {least} or more; got {value!r}."
+        )
+
+
+def check_between(option: str, value: Any, low: float, high: float) -> None:
+    if not (is_number(value) and low < value < high):
+        raise CausalDecompError(
+            f"`{option}` must be a number between {low:g} and {high:g}; got {value!r}."
+        )
