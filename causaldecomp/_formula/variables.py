@@ -1,0 +1,165 @@
+"""The values of a formula's factors on the rows of one sample."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._messages import CausalDecompError, counted, listing
+from .._types import Array
+from .expressions import Expression
+from .frames import check_labels, without_unused
+from .functions import Coded
+from .grammar import Factor
+
+Values = Any
+"""A float array with one or more columns, or a Categorical."""
+
+
+@dataclass(frozen=True)
+class Setting:
+    """Counterfactual values, each for one row (then used for all) or for every row."""
+
+    factors: Mapping[Factor, Values] = field(default_factory=dict)
+    columns: Mapping[str, Any] = field(default_factory=dict)
+    undetermined: frozenset[str] = frozenset()
+    """Columns that the setting changes without saying to what."""
+
+    def __or__(self, other: "Setting") -> "Setting":
+        return Setting(
+            {**self.factors, **other.factors},
+            {**self.columns, **other.columns},
+            self.undetermined | other.undetermined,
+        )
+
+
+class Variables:
+    """Evaluates each factor once, on complete rows, and checks what comes out."""
+
+    def __init__(
+        self, columns: Mapping[str, pd.Series], expressions: Mapping[Factor, Expression], size: int
+    ) -> None:
+        self.columns = columns
+        self.size = size
+        self.contrasts: dict[Factor, Any] = {}
+        self._expressions = expressions
+        self._values: dict[Factor, Values] = {}
+        self._states: dict[Factor, dict[str, Any]] = {}
+
+    def __getitem__(self, factor: Factor) -> Values:
+        if factor not in self._values:
+            if factor.is_column and factor not in self._expressions:
+                return self._convert(factor, self.columns[factor.label], self.size)
+            expression = self._expressions[factor]
+            if not expression.takes_labels_as_typed:
+                for name in expression.columns:
+                    check_labels(name, self.columns[name])
+            result = expression.evaluate(self.columns, self._states.setdefault(factor, {}))
+            if isinstance(result, Coded):
+                self.contrasts[factor] = result.contrasts
+            values = self._convert(factor, result, self.size)
+            self._values[factor] = without_unused(values) if is_labels(values) else values
+        return self._values[factor]
+
+    def define(self, factor: Factor, values: Values) -> None:
+        """Add a factor that a method derives, or recode one."""
+        self._values[factor] = values
+
+    def columns_of(self, factors: Iterable[Factor]) -> set[str]:
+        known = self._expressions
+        return {name for factor in factors if factor in known for name in known[factor].columns}
+
+    def as_in(self, factors: Sequence[Factor], rows: Array) -> Setting:
+        """The setting that gives everyone the level of `factors` that `rows` share."""
+        first = [int(np.argmax(rows))]
+        names = self.columns_of(factors)
+        fixed = {name for name in names if self.columns[name][rows].nunique() == 1}
+        return Setting(
+            {factor: self[factor][first] for factor in factors},
+            {name: self.columns[name].array[first] for name in fixed},
+            frozenset(names - fixed if len(names) == 1 else ()),
+        )
+
+    def under(self, factor: Factor, setting: Setting, rows: Array | None) -> Values:
+        """A factor's values for `rows` (positions, which may repeat) under a setting."""
+        size = self.size if rows is None else len(rows)
+        if factor in setting.factors:
+            return _spread(setting.factors[factor], size)
+        names = self.columns_of([factor])
+        if names & setting.undetermined:
+            raise CausalDecompError(
+                f"{factor.label} cannot be in this model: it depends on {listing(names)}, which "
+                f"changes with {listing((f.label for f in setting.factors), quote=False)} in a "
+                "way that the formula does not say. Spell the variable the same way everywhere."
+            )
+        if not names & setting.columns.keys():
+            return self[factor] if rows is None else self[factor][rows]
+        self._check_row_by_row(factor)
+        return self._recompute(factor, setting.columns, np.arange(size) if rows is None else rows)
+
+    def _recompute(self, factor: Factor, changed: Mapping[str, Any], rows: Array) -> Values:
+        observed, expression = self[factor], self._expressions[factor]
+        columns = {
+            name: pd.Series(
+                _spread(changed[name], len(rows))
+                if name in changed
+                else self.columns[name].array[rows]
+            )
+            for name in expression.columns
+        }
+        result = expression.evaluate(columns, self._states[factor])
+        values = self._convert(factor, result, len(rows))
+        if is_labels(observed):
+            return self._convert(factor, values.set_categories(observed.categories), len(rows))
+        return values
+
+    def _check_row_by_row(self, factor: Factor) -> None:
+        """`x - x.mean()` would recentre itself on counterfactual values, and so undo them."""
+        observed = self[factor]
+        rows = np.arange(0, self.size, max(self.size // 5, 2))
+        again = self._recompute(factor, {}, rows)
+        same = np.array_equal if is_labels(observed) else np.allclose
+        if not same(again, observed[rows]):
+            raise CausalDecompError(
+                f"{factor.label} depends on other rows, so it cannot be computed under a "
+                "counterfactual. Use center() or scale(), or write the constant itself."
+            )
+
+    @staticmethod
+    def _convert(factor: Factor, result: Any, size: int) -> Values:
+        result = getattr(result, "__wrapped__", result)
+        if isinstance(result, Coded):
+            result = result.values
+        elif isinstance(result, dict):
+            result = np.column_stack([v for k, v in result.items() if not str(k).startswith("__")])
+        if np.ndim(result) not in (1, 2) or len(result) != size:
+            raise CausalDecompError(f"{factor.label} must give one value for each row.")
+        if getattr(result, "dtype", None) == "category":
+            values = pd.Categorical(result)
+        elif (array := np.asarray(result)).dtype.kind in "iuf" or array.ndim == 2:
+            values = np.asarray(array, dtype=float)
+            values = values[:, 0] if values.shape[1:] == (1,) else values
+        elif array.dtype.kind == "b":
+            values = pd.Categorical.from_codes(array.astype(np.int8), [False, True])
+        elif pd.api.types.infer_dtype(array) in ("integer", "floating", "mixed-integer-float"):
+            values = array.astype(float)
+        else:
+            values = pd.Categorical(array)
+        bad = values.isna() if is_labels(values) else ~np.isfinite(values)
+        if bad.any():
+            raise CausalDecompError(
+                f"{factor.label} is infinite or undefined in "
+                f"{counted(int(bad.reshape(size, -1).any(axis=1).sum()))}. Leave those rows out "
+                "with subset=, or use a transformation that is defined for them."
+            )
+        return values
+
+
+def is_labels(values: Values) -> bool:
+    return isinstance(values, pd.Categorical)
+
+
+def _spread(values: Any, size: int) -> Any:
+    return values if len(values) == size else values[np.zeros(size, dtype=np.intp)]
