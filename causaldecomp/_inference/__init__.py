@@ -1,0 +1,1 @@
+"""Estimates that carry their influence functions, and their variances."""

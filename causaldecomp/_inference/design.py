@@ -1,0 +1,81 @@
+"""The sampling design: what it does to scores, and how it is resampled."""
+
+import math
+
+import numpy as np
+
+from .._messages import CausalDecompError, Note, counted
+from .._types import Array
+
+
+class Design:
+    """Independent rows, or clusters within strata, drawn with replacement.
+
+    It covers every row of the data, so rows that leave the sample still count in it.
+    """
+
+    def __init__(self, size: int, clusters: Array | None, strata: Array | None) -> None:
+        """`clusters` and `strata` are codes, with -1 for a missing label."""
+        self.size = size
+        self.units: Array | None = None
+        self.df = math.inf
+        self.notes: list[Note] = []
+        self.clustered = clusters is not None
+        self.description = ""
+        if clusters is None and strata is None:
+            return
+        stratum = np.zeros(size, dtype=np.int64) if strata is None else strata.astype(np.int64)
+        cluster = np.arange(size) if clusters is None else clusters
+        known = (stratum >= 0) & (cluster >= 0)
+        found, codes = np.unique((stratum * size + cluster)[known], return_inverse=True)
+        self.units = np.full(size, -1)
+        self.units[known] = codes
+        _, self._stratum, self._sizes = np.unique(
+            found // size, return_inverse=True, return_counts=True
+        )
+        self.df = len(found) - len(self._sizes)
+        if self.df < 1:
+            raise CausalDecompError(
+                "Standard errors need a stratum with two or more clusters, but the design has "
+                f"{counted(len(found), 'cluster')} in {len(self._sizes):,} strata. Check that "
+                "cluster= and strata= name the right columns."
+            )
+        self.description = counted(len(found), "cluster" if self.clustered else "row")
+        if strata is not None:
+            self.description += f" in {len(self._sizes):,} strata"
+        if lonely := int((self._sizes == 1).sum()):
+            self.notes.append(
+                Note(
+                    f"{lonely:,} of the strata {'has' if lonely == 1 else 'have'} only one "
+                    "cluster. Such a cluster is measured from the overall mean, which errs "
+                    "towards wider intervals."
+                )
+            )
+
+    def root(self, scores: Array) -> Array:
+        """A vector whose inner products are covariances: the one variance routine."""
+        if self.units is None:
+            return scores
+        totals = np.bincount(self.units + 1, scores, minlength=len(self._stratum) + 1)[1:]
+        sizes = self._sizes
+        centres = np.where(sizes > 1, np.bincount(self._stratum, totals) / sizes, 0.0)
+        inflation = np.sqrt(sizes / np.maximum(sizes - 1, 1))
+        return np.asarray((totals - centres[self._stratum]) * inflation[self._stratum])
+
+    def resample(self, generator: np.random.Generator, usable: Array) -> Array:
+        """One bootstrap sample, as a multiplier of each row's weight.
+
+        Without a design, the `usable` rows are drawn. With one, each stratum draws one cluster
+        fewer than it has and is scaled back up (Rao and Wu), which reproduces the factor
+        n / (n - 1). A stratum's only cluster counts twice or not at all, to match `root`.
+        """
+        if self.units is None:
+            drawn = usable[generator.integers(len(usable), size=len(usable))]
+            return np.bincount(drawn, minlength=self.size).astype(float)
+        sizes = self._sizes
+        starts = np.cumsum(sizes) - sizes
+        drawn = np.repeat(starts, sizes - 1) + generator.integers(np.repeat(sizes, sizes - 1))
+        counts = np.bincount(drawn, minlength=len(self._stratum)).astype(float)
+        counts *= (sizes / np.maximum(sizes - 1, 1))[self._stratum]
+        counts[starts[sizes == 1]] = 2.0 * generator.integers(2, size=(sizes == 1).sum())
+        return np.asarray(np.append(counts, 0.0)[self.units])

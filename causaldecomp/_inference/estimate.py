@@ -1,0 +1,155 @@
+"""The estimate that carries its influence function, and the primitives that derive one."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .._messages import CausalDecompError
+from .._types import Array
+
+
+@dataclass(eq=False)
+class Score:
+    """Each row's first-order contribution to an estimate's error: w φ / Σw.
+
+    On this scale a variance is a sum of squares, whichever rows a sample leaves out.
+    """
+
+    values: Array
+    rows: Array | None = None
+    """The rows that `values` belong to, where the others contribute nothing."""
+    space: Any = None
+    """What the rows are rows of; set when runs are pooled."""
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """A number whose error is a linear combination of scores. Arithmetic is the chain rule.
+
+    Only the coefficients of the combination are computed, so arithmetic touches no rows.
+    """
+
+    value: float
+    parts: Mapping[Score, float] = field(default_factory=dict)
+    draws: Array | None = None
+    """Its bootstrap values, for percentile intervals."""
+
+    __array_ufunc__ = None  # so that np.float64 * Estimate comes here
+
+    @classmethod
+    def of(cls, value: float, scores: Array, rows: Array | None = None) -> "Estimate":
+        return cls(float(value), {Score(scores, rows): 1.0})
+
+    def error(self) -> "Estimate":
+        """Zero, with this estimate's influence function."""
+        return Estimate(0.0, self.parts)
+
+    def merged(self, size: int) -> "Estimate":
+        """The same estimate with one score, which lets the scores it was built from be freed."""
+        return Estimate.of(self.value, accumulate(self.parts.items(), size))
+
+    def apply(self, function: Callable[[Any], Any], slope: Callable[[Any], Any]) -> "Estimate":
+        return _chain(lambda x, _: function(x), self, 0.0, lambda x, _: (slope(x), 0.0))
+
+    def __add__(self, other: "Estimate | float") -> "Estimate":
+        return _chain(np.add, self, other, lambda x, y: (1.0, 1.0))
+
+    def __sub__(self, other: "Estimate | float") -> "Estimate":
+        return _chain(np.subtract, self, other, lambda x, y: (1.0, -1.0))
+
+    def __mul__(self, other: "Estimate | float") -> "Estimate":
+        return _chain(np.multiply, self, other, lambda x, y: (y, x))
+
+    def __truediv__(self, other: "Estimate | float") -> "Estimate":
+        return _chain(np.divide, self, other, lambda x, y: (1 / y, -x / y**2))
+
+    def __pow__(self, other: "Estimate | float") -> "Estimate":
+        return _chain(np.power, self, other, lambda x, y: (y * x ** (y - 1), x**y * np.log(x)))
+
+    def __neg__(self) -> "Estimate":
+        return self * -1.0
+
+    def __rsub__(self, other: float) -> "Estimate":
+        return -self + other
+
+    def __rtruediv__(self, other: float) -> "Estimate":
+        return Estimate(other) / self
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+
+ZERO = Estimate(0.0)
+
+
+def _chain(
+    function: Callable[[Any, Any], Any],
+    left: Estimate,
+    right: Estimate | float,
+    slopes: Callable[[Any, Any], tuple[Any, Any]],
+) -> Estimate:
+    right = right if isinstance(right, Estimate) else Estimate(float(right))
+    x, y = np.float64(left.value), np.float64(right.value)
+    with np.errstate(all="ignore"):
+        value, (by_left, by_right) = float(function(x, y)), map(float, slopes(x, y))
+        draws = None
+        if left.draws is not None or right.draws is not None:
+            draws = function(
+                x if left.draws is None else left.draws, y if right.draws is None else right.draws
+            )
+    parts = {score: by_left * weight for score, weight in left.parts.items()}
+    for score, weight in right.parts.items():
+        parts[score] = parts.get(score, 0.0) + by_right * weight
+    return Estimate(value, parts, draws)
+
+
+def total(estimates: Iterable[Estimate]) -> Estimate:
+    return sum(estimates, ZERO)
+
+
+def accumulate(parts: Iterable[tuple[Score, float]], size: int) -> Array:
+    found = np.zeros(size)
+    for score, weight in parts:
+        if weight == 0:
+            continue
+        values = score.values if weight == 1 else weight * score.values
+        if score.rows is None:
+            found += values
+        else:
+            found[score.rows] += values
+    return found
+
+
+class Population:
+    """Weighted rows of a sample, over which means are taken."""
+
+    def __init__(self, weights: Array, where: Array | None = None) -> None:
+        self.size = len(weights)
+        self.rows = None if where is None else np.flatnonzero(where)
+        weights = self.select(weights)
+        mass = weights.sum()
+        if not mass > 0:
+            raise CausalDecompError("A mean is needed over rows that have no weight.")
+        self.weights = weights / mass
+
+    def select(self, values: Array) -> Array:
+        return values if self.rows is None else values[self.rows]
+
+    def spread(self) -> Array:
+        """The weights on all the sample's rows, summing to one."""
+        return accumulate([(Score(self.weights, self.rows), 1.0)], self.size)
+
+    def average(self, values: Array) -> float:
+        return float(self.weights @ self.select(values))
+
+    def mean(self, values: Array) -> Estimate:
+        values = self.select(values)
+        mean = self.weights @ values
+        return Estimate.of(mean, self.weights * (values - mean), self.rows)
+
+    def slope(self, values: Array, on: Array) -> Estimate:
+        """The least-squares slope, Cov(values, on) / Var(on)."""
+        centred = on - self.average(on)
+        return self.mean(centred * (values - self.average(values))) / self.mean(centred**2)

@@ -1,0 +1,177 @@
+"""Variances, intervals and tests of pooled estimates."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from .._messages import CausalDecompError
+from .._types import Array
+from .estimate import Estimate, Score, accumulate
+from .pooling import Source, Space
+
+_SIMULATIONS = 20_000
+
+
+def _by_space(estimate: Estimate) -> dict[Space, list[tuple[Score, float]]]:
+    parts = defaultdict(list)
+    for score, weight in estimate.parts.items():
+        parts[score.space].append((score, weight))
+    return parts
+
+
+def _roots(estimate: Estimate) -> dict[Source, Array]:
+    """For each source, a vector whose inner product with another estimate's is their covariance."""
+    found: dict[Source, Array] = {}
+    for space, parts in _by_space(estimate).items():
+        source = space.source
+        if source.scale == 0:
+            continue
+        values = accumulate(parts, space.size)
+        if source.design is not None and space.size < source.design.size:
+            values = accumulate([(Score(values, space.positions), 1.0)], source.design.size)
+        found[source] = found[source] + values if source in found else values
+    return {s: s.design.root(values) if s.design else values for s, values in found.items()}
+
+
+def covariance(estimates: Sequence[Estimate]) -> Array:
+    stacked: dict[Source, Array] = {}
+    for position, estimate in enumerate(estimates):
+        for source, root in _roots(estimate).items():
+            if source not in stacked:
+                stacked[source] = np.zeros((len(estimates), len(root)))
+            stacked[source][position] = root
+    found = np.zeros((len(estimates), len(estimates)))
+    for source, roots in stacked.items():
+        found += source.scale**2 * (roots @ roots.T)
+    return found
+
+
+def row_scores(estimate: Estimate, size: int) -> Array:
+    """The estimate's scores on the data's rows, averaged over splits and imputations."""
+    return accumulate(
+        (
+            (Score(accumulate(parts, space.size), space.positions), 1.0)
+            for space, parts in _by_space(estimate).items()
+            if space.positions is not None
+        ),
+        size,
+    )
+
+
+class JointTest(NamedTuple):
+    """A Wald test. With finite `df_denominator` the statistic is an F, else a chi-square."""
+
+    statistic: float
+    df: int
+    df_denominator: float
+    p_value: float
+
+
+@dataclass(frozen=True)
+class Inference:
+    """How an estimate and its variance become an interval and a p-value."""
+
+    alpha: float
+    df: float
+    """The degrees of freedom without imputation."""
+    imputations: int
+    percentile: bool
+    seed: int
+
+    def table(self, estimates: Sequence[Estimate]) -> pd.DataFrame:
+        value = np.array([estimate.value for estimate in estimates])
+        error, df, missing = np.array([self._spread(e) for e in estimates]).reshape(-1, 3).T
+        # A term that is zero by construction is rounding error over rounding error.
+        exact = error <= 1e-12 * error.max(initial=0)
+        statistic = np.divide(value, error, out=np.full_like(value, np.nan), where=~exact)
+        margin = special.stdtrit(df, 1 - self.alpha / 2) * error
+        low, high = value - margin, value + margin
+        if self.percentile:
+            for position, estimate in enumerate(estimates):
+                if estimate.draws is not None:
+                    low[position], high[position] = np.nanquantile(
+                        estimate.draws, [self.alpha / 2, 1 - self.alpha / 2]
+                    )
+        columns = {
+            "estimate": value,
+            "std_error": error,
+            "statistic": statistic,
+            "p_value": 2 * special.stdtr(df, -np.abs(statistic)),
+            "conf_low": low,
+            "conf_high": high,
+        }
+        return pd.DataFrame(columns | ({"df": df, "fmi": missing} if self.imputations > 1 else {}))
+
+    def wald(self, estimates: Sequence[Estimate]) -> JointTest:
+        """Test that all are zero. Restrictions that follow from the others are not counted."""
+        statistics, directions, spread = self._standardized(estimates)
+        rank = len(spread)
+        if not rank:
+            raise CausalDecompError("There is nothing to test: these are zero by construction.")
+        if rank > self.df:
+            raise CausalDecompError(
+                f"The design has {self.df:g} degrees of freedom, too few for {rank} restrictions."
+            )
+        chi_square = float(np.sum((statistics @ directions) ** 2 / spread))
+        df = self._least_df(estimates)
+        if math.isinf(df):
+            return JointTest(chi_square, rank, df, float(special.chdtrc(rank, chi_square)))
+        # The adjusted Wald F of survey software, which allows for an estimated covariance.
+        statistic = chi_square / rank * (1 - (rank - 1) / self.df)
+        df = min(df, self.df - rank + 1)
+        return JointTest(statistic, rank, df, float(special.fdtrc(rank, df, statistic)))
+
+    def supremum(self, estimates: Sequence[Estimate]) -> tuple[float, float, float]:
+        """The largest |t|, its p-value, and the critical value of a simultaneous band."""
+        statistics, directions, spread = self._standardized(estimates)
+        generator = np.random.default_rng(self.seed)
+        loadings = (directions * np.sqrt(spread)).T
+        maxima = np.concatenate(
+            [
+                np.abs(generator.standard_normal((1000, len(spread))) @ loadings).max(1, initial=0)
+                for _ in range(_SIMULATIONS // 1000)
+            ]
+        )
+        df = self._least_df(estimates)
+        if math.isfinite(df):
+            maxima /= np.sqrt(generator.chisquare(df, _SIMULATIONS) / df)
+        largest = float(np.abs(statistics).max(initial=0))
+        pointwise = special.stdtrit(df, 1 - self.alpha / 2)
+        return (
+            largest,
+            float((1 + np.sum(maxima >= largest)) / (1 + _SIMULATIONS)),
+            float(max(np.quantile(maxima, 1 - self.alpha), pointwise)),
+        )
+
+    def _least_df(self, estimates: Sequence[Estimate]) -> float:
+        return min(self._spread(e)[1] for e in estimates) if self.imputations > 1 else self.df
+
+    @staticmethod
+    def _standardized(estimates: Sequence[Estimate]) -> tuple[Array, Array, Array]:
+        """The t statistics, and the eigenvectors and positive eigenvalues of their correlation."""
+        matrix = covariance(estimates)
+        errors = np.sqrt(np.diag(matrix))
+        varies = errors > 1e-12 * errors.max()
+        errors = errors[varies]
+        spread, directions = np.linalg.eigh(
+            matrix[np.ix_(varies, varies)] / np.outer(errors, errors)
+        )
+        values = np.array([estimate.value for estimate in estimates])[varies]
+        return values / errors, directions[:, spread > 1e-10], spread[spread > 1e-10]
+
+    def _spread(self, estimate: Estimate) -> tuple[float, float, float]:
+        """The standard error, Barnard and Rubin's df, and the fraction of missing information."""
+        parts = {s: s.scale**2 * float(root @ root) for s, root in _roots(estimate).items()}
+        variance = sum(parts.values())
+        if self.imputations == 1 or variance == 0:
+            return math.sqrt(variance), self.df, 0.0
+        share = sum(part for s, part in parts.items() if s.between_imputations) / variance
+        observed = (self.df + 1) / (self.df + 3) * self.df * max(1 - share, 1e-12)
+        df = 1 / (share**2 / (self.imputations - 1) + 1 / observed)
+        return math.sqrt(variance), df, share + (1 - share) * 2 / (df + 3)
