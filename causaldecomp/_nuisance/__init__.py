@@ -1,0 +1,1 @@
+"""Nuisance models: the registry, the learners and cross-fitting."""

@@ -1,0 +1,227 @@
+"""The one cross-fitting routine.
+
+A method says what to fit on one fold. Since second-stage models are fitted inside that same
+function, they see first-stage predictions made from the training rows alone.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from .._messages import CausalDecompError, counted
+from .._parallel import Workers, threads_here
+from .._types import Array
+from .folds import derive_seed
+from .glm import Fit, Regression
+from .learner import Predictor, Training, loss
+from .model import Model
+from .registry import Parametric
+
+Plan = Callable[["Fold"], Mapping[Any, Array]]
+_DEFAULT_CLIP = 0.01
+
+
+@dataclass
+class Log:
+    """What happened to the models, by name, summed over folds."""
+
+    clipped: Counter[str] = field(default_factory=Counter)
+    bounds: dict[str, float] = field(default_factory=dict)
+    undetermined: set[str] = field(default_factory=set)
+    unconverged: set[str] = field(default_factory=set)
+    losses: dict[tuple[str, str, str], Array] = field(default_factory=dict)
+    """(name, learner, kind) to the held-out weight, loss and loss of an intercept alone."""
+
+    def absorb(self, other: "Log") -> None:
+        self.clipped.update(other.clipped)
+        self.bounds |= other.bounds
+        self.undetermined |= other.undetermined
+        self.unconverged |= other.unconverged
+        for name, sums in other.losses.items():
+            self.losses[name] = self.losses.get(name, 0) + sums
+
+
+@dataclass(frozen=True)
+class Fitter:
+    """Fits a sample's models under one set of weights and one split into folds."""
+
+    all_weights: Array
+    folds: Array | None
+    cells: Array
+    clusters: Array | None
+    seed: int
+    clip: float | None
+    weighted: bool
+    kept: Array | None = None
+    """The rows that trimming leaves."""
+    values_only: bool = False
+    """This is a resample, so influence functions and diagnostics may be skipped."""
+    scoring: bool = False
+    workers: Workers = field(default_factory=Workers)
+    log: Log = field(default_factory=Log)
+
+    @property
+    def weights(self) -> Array:
+        return self.all_weights if self.kept is None else self.all_weights * self.kept
+
+    def whole(self) -> "Fold":
+        """All the rows as one fold, which trains and predicts on the same rows."""
+        return Fold(self, None, nested=False)
+
+    def crossfit(self, plan: Plan, *, nested: bool = False) -> dict[Any, Array]:
+        """Run `plan` on each fold and keep what it says of the held-out rows.
+
+        If `nested`, the plan gets predictions for the training rows too.
+        """
+        if self.folds is None:
+            return dict(plan(self.whole()))
+        shared = (replace(self, workers=Workers(), log=Log()), plan, nested)
+        numbers = list(range(self.folds.max() + 1))
+        found: dict[Any, Array] = {}
+        for number, (held_out, log) in enumerate(
+            self.workers.map(_run_fold, shared, numbers, "folds")
+        ):
+            self.log.absorb(log)
+            for name, values in held_out.items():
+                if name not in found:
+                    found[name] = np.empty((len(self.folds), *values.shape[1:]))
+                found[name][self.folds == number] = values
+        return found
+
+
+def _run_fold(shared: tuple[Fitter, Plan, bool], number: int) -> tuple[dict[Any, Array], Log]:
+    fitter, plan, nested = shared
+    fold = Fold(replace(fitter, log=Log()), number, nested)
+    return {name: values[fold.test] for name, values in plan(fold).items()}, fold.log
+
+
+class Fold:
+    """Trains on some rows and predicts for the others."""
+
+    def __init__(self, fitter: Fitter, number: int | None, nested: bool) -> None:
+        self._fitter = fitter
+        self.log = fitter.log
+        self.seed = derive_seed(fitter.seed, number or 0)
+        everyone = np.ones(len(fitter.cells), dtype=bool)
+        self.test: Array = everyone if number is None else np.asarray(fitter.folds == number)
+        self._train = everyone if number is None else ~self.test
+        self.weights = fitter.weights if number is None else fitter.weights * self._train
+        """Zero outside the training rows."""
+        self._needed = None if nested or number is None else np.flatnonzero(self.test)
+
+    def regression(self, model: Model) -> Regression:
+        weights, rows = self._training_rows(model)
+        regression = Regression(model.features.values, weights, rows)
+        if len(rows) <= regression.basis.shape[1] and len(regression.basis) > 1:
+            raise CausalDecompError(
+                f"The {model.name} model has {counted(len(regression.basis), 'coefficient')} but "
+                f"only {counted(len(rows))} to fit them. Use fewer terms, merge rare levels, or "
+                'use learner="lasso".'
+            )
+        if regression.undetermined:
+            self.log.undetermined.add(model.name)
+        return regression
+
+    def parametric(self, model: Model, regression: Regression | None = None) -> Fit:
+        assert isinstance(model.learner, Parametric)
+        family, target = model.learner.family(model.kind, model.classes), model.target
+        if model.kind == "categorical" and family.equations == 1:
+            target = (target[:, None] == np.arange(model.classes)).astype(float)
+        fit = (regression or self.regression(model)).fit(family, target)
+        if not fit.converged:
+            self.log.unconverged.add(model.name)
+        return fit
+
+    def fit(self, model: Model) -> Predictor:
+        predictor = self.parametric(model) if model.is_parametric else self._learn(model)
+        if self._fitter.scoring:
+            self._score(model, predictor)
+        return predictor
+
+    def predict(self, model: Model, at: Sequence[Array] | None = None) -> Array:
+        """A row for each of the sample's, NaN where this fold need not predict.
+
+        `at` holds counterfactual features, and gives a column for each.
+        """
+        if model.supplied is not None:
+            return self.bounded(model, model.supplied)
+        predictor, needed = self.fit(model), self._needed
+        columns = [
+            predictor(values if needed is None else values.take(needed, axis=0))
+            for values in ([model.features.values] if at is None else at)
+        ]
+        found = columns[0] if at is None else np.column_stack(columns)
+        if not np.isfinite(found).all():
+            raise CausalDecompError(
+                f"The {model.name} model ({model.description}) predicts values that are not finite."
+            )
+        if needed is not None:
+            everywhere = np.full((len(self.test), *found.shape[1:]), np.nan)
+            everywhere[needed], found = found, everywhere
+        return self.bounded(model, found)
+
+    def bounded(self, model: Model, probabilities: Array) -> Array:
+        """Apply `clip`, which machine learners get by default, and count the rows it moves."""
+        if not model.in_denominator:
+            return probabilities
+        fitter, bound = self._fitter, self._fitter.clip
+        weights = fitter.weights if model.rows is None else fitter.weights * model.rows
+        if bound is None and not model.is_parametric and model.supplied is None:
+            mass = np.bincount(model.target.astype(np.intp), weights, minlength=2)
+            bound = min(_DEFAULT_CLIP, mass.min() / mass.sum() / 10)
+        if not bound:
+            return probabilities
+        outside = (probabilities < bound) | (probabilities > 1 - bound)
+        moved = outside.reshape(len(weights), -1).any(axis=1) & self.test & (weights > 0)
+        self.log.clipped[model.name] += int(moved.sum())
+        self.log.bounds[model.name] = bound
+        return np.asarray(np.clip(probabilities, bound, 1 - bound))
+
+    def _training_rows(self, model: Model) -> tuple[Array, Array]:
+        weights = self._fitter.all_weights * self._train if model.decides_trimming else self.weights
+        rows = np.flatnonzero(weights > 0 if model.rows is None else (weights > 0) & model.rows)
+        if not len(rows):
+            raise CausalDecompError(
+                f"A fold leaves the {model.name} model no rows to learn from: they all lie in "
+                "one cluster or one fold. Merge rare levels, or choose other folds."
+            )
+        return weights, rows
+
+    def _training(self, model: Model) -> Training:
+        fitter = self._fitter
+        weights, rows = self._training_rows(model)
+        return Training(
+            model.features.values.take(rows, axis=0),
+            model.target[rows],
+            weights[rows] / weights[rows].mean(),
+            model.kind,
+            model.classes,
+            fitter.cells[rows],
+            None if fitter.clusters is None else fitter.clusters[rows],
+            derive_seed(self.seed, model.role),
+            threads_here(),
+            fitter.weighted,
+        )
+
+    def _learn(self, model: Model) -> Predictor:
+        assert not isinstance(model.learner, Parametric)
+        training = self._training(model)
+        if np.ptp(training.target) == 0 or not np.ptp(training.features, axis=0).any():
+            return training.constant()
+        return model.learner.fit(training)
+
+    def _score(self, model: Model, predictor: Predictor) -> None:
+        rows = self.test if model.rows is None else self.test & model.rows
+        if not rows.any():
+            return
+        values, target = model.features.values[rows], model.target[rows]
+        weights = self._fitter.weights[rows]
+        sums = [
+            weights @ loss(fit(values), target, model.kind)
+            for fit in (predictor, self._training(model).constant())
+        ]
+        name = (model.name, model.description, model.kind)
+        self.log.losses[name] = self.log.losses.get(name, 0) + np.array([weights.sum(), *sums])

@@ -1,0 +1,149 @@
+"""The likelihoods of the parametric learners, as functions of the linear index."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from scipy import special
+
+from .._types import Array
+
+
+class Family(ABC):
+    """Arrays have a row for each observation; only the multinomial's have columns."""
+
+    name: str
+    equations = 1
+
+    @abstractmethod
+    def mean(self, index: Array) -> Array:
+        """The prediction."""
+
+    @abstractmethod
+    def slope(self, index: Array) -> Array:
+        """The derivative of the prediction."""
+
+    @abstractmethod
+    def likelihood(self, index: Array, target: Array) -> tuple[Array, Array, Array]:
+        """The negative log likelihood, its negative derivative and its second derivative."""
+
+    def start(self, mean: float) -> float:
+        """A first intercept."""
+        return 0.0
+
+    def residual(self, index: Array, target: Array) -> Array:
+        return self.likelihood(index, target)[1]
+
+    def pull(self, index: Array, sensitivity: Array) -> Array:
+        """A derivative with respect to predictions, as one with respect to the index."""
+        return np.asarray(sensitivity * self.slope(index))
+
+    def information(self, columns: Array, weights: Array, curvature: Array) -> Array:
+        scaled = columns * np.sqrt(weights * curvature)[:, None]
+        return np.asarray(scaled.T @ scaled)
+
+
+class LeastSquares(Family):
+    name = "least squares"
+
+    def mean(self, index: Array) -> Array:
+        return index
+
+    def slope(self, index: Array) -> Array:
+        return np.ones_like(index)
+
+    def likelihood(self, index: Array, target: Array) -> tuple[Array, Array, Array]:
+        return (target - index) ** 2 / 2, target - index, np.ones_like(index)
+
+    def residual(self, index: Array, target: Array) -> Array:
+        return np.asarray(target - index)
+
+
+class Logit(Family):
+    name = "logit"
+
+    def mean(self, index: Array) -> Array:
+        return np.asarray(special.expit(index))
+
+    def slope(self, index: Array) -> Array:
+        small = np.exp(-np.abs(index))
+        return np.asarray(small / (1 + small) ** 2)
+
+    def likelihood(self, index: Array, target: Array) -> tuple[Array, Array, Array]:
+        small = np.exp(-np.abs(index))
+        larger = 1 / (1 + small)
+        loss = np.maximum(index, 0) - np.log(larger) - target * index
+        return loss, target - 0.5 - np.copysign(larger - 0.5, index), small * larger * larger
+
+    def start(self, mean: float) -> float:
+        return float(special.logit(np.clip(mean, 1e-6, 1 - 1e-6)))
+
+
+class Probit(Family):
+    name = "probit"
+
+    def mean(self, index: Array) -> Array:
+        return np.asarray(special.ndtr(index))
+
+    def slope(self, index: Array) -> Array:
+        return np.asarray(np.exp(-(index**2) / 2) / np.sqrt(2 * np.pi))
+
+    def likelihood(self, index: Array, target: Array) -> tuple[Array, Array, Array]:
+        sign = 2 * target - 1
+        log_probability = special.log_ndtr(sign * index)
+        mills = np.exp(-(index**2) / 2 - log_probability) / np.sqrt(2 * np.pi)
+        return -log_probability, sign * mills, np.maximum(mills * (mills + sign * index), 0)
+
+
+class Poisson(Family):
+    name = "Poisson"
+
+    def mean(self, index: Array) -> Array:
+        return np.asarray(np.exp(np.minimum(index, 300)))
+
+    slope = mean
+
+    def likelihood(self, index: Array, target: Array) -> tuple[Array, Array, Array]:
+        mean = self.mean(index)
+        return mean - target * index, target - mean, mean
+
+    def start(self, mean: float) -> float:
+        return float(np.log(max(mean, 1e-12)))
+
+
+class Multinomial(Family):
+    """The index has a column for each class but the first."""
+
+    name = "multinomial logit"
+
+    def __init__(self, classes: int) -> None:
+        self.equations = classes - 1
+
+    def mean(self, index: Array) -> Array:
+        odds = np.zeros((index.shape[1] + 1, len(index)))
+        odds[1:] = index.T
+        odds = np.exp(odds - odds.max(axis=0))
+        return np.asarray((odds / odds.sum(axis=0)).T)
+
+    slope = mean
+
+    def likelihood(self, index: Array, target: Array) -> tuple[Array, Array, Array]:
+        mean = self.mean(index)
+        own = np.arange(len(index)), target.astype(np.intp)
+        residual = -mean
+        residual[own] += 1
+        return -np.log(np.maximum(mean[own], 1e-300)), residual[:, 1:], mean[:, 1:]
+
+    def pull(self, index: Array, sensitivity: Array) -> Array:
+        mean = self.mean(index)
+        return np.asarray(mean * (sensitivity - (mean * sensitivity).sum(1, keepdims=True)))[:, 1:]
+
+    def information(self, columns: Array, weights: Array, curvature: Array) -> Array:
+        """Coefficients are ordered by column, then by class."""
+        size, width, classes = *columns.shape, self.equations
+        scaled = columns * np.sqrt(weights)[:, None]
+        spread = (scaled[:, :, None] * curvature[:, None, :]).reshape(size, -1)
+        found = -(spread.T @ spread).reshape(width, classes, width, classes)
+        own = (scaled.T @ spread).reshape(width, width, classes)
+        for position in range(classes):
+            found[:, position, :, position] += own[:, :, position]
+        return np.asarray(found.reshape(width * classes, -1))

@@ -1,0 +1,84 @@
+"""What a learner is given and what it returns."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from .._types import Array
+from .folds import assign_folds, derive_seed
+
+Kind = Literal["continuous", "signal", "binary", "categorical"]
+"""A signal is a derived continuous target, such as a pseudo-outcome, that no family fits."""
+
+Predictor = Callable[[Array], Array]
+"""Gives a mean, the probability of 1, or a column of probabilities for each class."""
+
+
+@dataclass(frozen=True)
+class Training:
+    """The training rows of one model. Weights are positive, with mean one."""
+
+    features: Array
+    target: Array
+    weights: Array
+    kind: Kind
+    classes: int
+    cells: Array
+    clusters: Array | None
+    seed: int
+    threads: int
+    weighted: bool
+
+    @property
+    def is_probability(self) -> bool:
+        return self.kind in ("binary", "categorical")
+
+    def indicators(self) -> Array:
+        """The target in the shape of its predictions."""
+        if self.kind != "categorical":
+            return self.target
+        return np.asarray(self.target[:, None] == np.arange(self.classes), dtype=float)
+
+    def splits(self, count: int) -> list[tuple[Array, Array]]:
+        """(training, held-out) positions for tuning, which never split a cluster."""
+        folds = assign_folds(self.cells, self.clusters, count, derive_seed(self.seed, "tuning"))
+        return [
+            (np.flatnonzero(folds != fold), np.flatnonzero(folds == fold))
+            for fold in range(folds.max() + 1)
+        ]
+
+    def constant(self) -> Predictor:
+        mean = self.weights @ self.indicators() / self.weights.sum()
+        return lambda values: np.broadcast_to(mean, (len(values), *mean.shape)).copy()
+
+
+class Learner(ABC):
+    name: str
+
+    @abstractmethod
+    def fit(self, training: Training) -> Predictor: ...
+
+    def check(self, kind: Kind, weighted: bool, model: str) -> None:  # noqa: B027
+        """Refuse, before any work, a model that this learner cannot fit."""
+
+
+def loss(predictions: Array, target: Array, kind: Kind) -> Array:
+    """Each row's squared error, or its log loss where the prediction is a probability."""
+    if kind == "binary":
+        own = np.where(target == 1, predictions, 1 - predictions)
+    elif kind == "categorical":
+        own = predictions[np.arange(len(target)), target.astype(np.intp)]
+    else:
+        return np.asarray((target - predictions) ** 2)
+    return np.asarray(-np.log(np.clip(own, 1e-4, 1)))
+
+
+def as_probabilities(predictions: Array) -> Array:
+    bounded = np.clip(predictions, 0, 1)
+    if bounded.ndim == 1:
+        return bounded
+    bounded = np.maximum(bounded, 1e-12)
+    return np.asarray(bounded / bounded.sum(axis=1, keepdims=True))

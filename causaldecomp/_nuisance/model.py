@@ -1,0 +1,40 @@
+"""One nuisance model: what is predicted, from what, by which learner."""
+
+from dataclasses import dataclass
+
+from .._types import Array
+from .features import Features
+from .learner import Kind
+from .registry import AnyLearner, Parametric
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    role: str
+    name: str
+    """Unique within a fit, and in the user's words: "outcome (college = 1)"."""
+    learner: AnyLearner
+    features: Features
+    kind: Kind
+    target: Array
+    """Numbers, or class codes."""
+    rows: Array | None = None
+    """The mask of rows that it may train on, if not all."""
+    classes: int = 0
+    in_denominator: bool = False
+    """Its probabilities become weights, so `clip` applies."""
+    decides_trimming: bool = False
+    supplied: Array | None = None
+    """The user's own predictions, which replace the fit."""
+
+    @property
+    def is_parametric(self) -> bool:
+        return isinstance(self.learner, Parametric) and self.supplied is None
+
+    @property
+    def description(self) -> str:
+        if self.supplied is not None:
+            return "your predictions"
+        if isinstance(self.learner, Parametric):
+            return self.learner.family(self.kind, self.classes).name
+        return self.learner.name

@@ -1,0 +1,117 @@
+"""Runs folds, repeats, resamples and imputations through joblib, with a progress bar."""
+
+import contextlib
+import functools
+import os
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextvars import ContextVar
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+Shared = TypeVar("Shared")
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
+
+_QUIET_SECONDS = 2.0
+_IN_WORKER = ContextVar("in_worker", default=False)
+
+
+def threads_here() -> int:
+    """How many threads a learner may use: one in a worker, so that cores are not oversubscribed."""
+    return 1 if _IN_WORKER.get() else _cores()
+
+
+@functools.cache
+def _cores() -> int:
+    import joblib
+
+    allowed = os.environ.get("OMP_NUM_THREADS", "")
+    return max(int(allowed), 1) if allowed.isdigit() else joblib.cpu_count(only_physical_cores=True)
+
+
+@functools.cache
+def _thread_pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+def repeatable() -> contextlib.AbstractContextManager[Any]:
+    """One BLAS thread, since the order of its sums, and so the last digit, follows their number."""
+    return _thread_pools().limit(limits=1, user_api="blas")
+
+
+@dataclass(frozen=True)
+class Workers:
+    n_jobs: int | None = 1
+    progress: bool = False
+
+    def map(
+        self,
+        function: Callable[[Shared, Item], Answer],
+        shared: Shared,
+        items: Sequence[Item],
+        unit: str,
+    ) -> list[Answer]:
+        """`function(shared, item)` for each item, in order."""
+        answers = self._answers(function, shared, items)
+        with contextlib.closing(answers):  # an interrupt must reach joblib, which stops its workers
+            if not self.progress:
+                return list(answers)
+            from tqdm import tqdm
+
+            bar = tqdm(
+                answers, unit, len(items), delay=_QUIET_SECONDS, leave=False, file=sys.stderr
+            )
+            with bar:
+                return list(bar)
+
+    def _answers(
+        self, function: Callable[[Shared, Item], Answer], shared: Shared, items: Sequence[Item]
+    ) -> Any:
+        # Unless joblib has been imported, nobody can have configured it.
+        unconfigured = self.n_jobs is None and "joblib" not in sys.modules
+        if self.n_jobs == 1 or len(items) == 1 or unconfigured:
+            return (function(shared, item) for item in items)
+        return _through_joblib(function, shared, items, self.n_jobs)
+
+
+def _through_joblib(
+    function: Callable[[Shared, Item], Answer],
+    shared: Shared,
+    items: Sequence[Item],
+    n_jobs: int | None,
+) -> Iterator[Answer]:
+    import joblib
+
+    backend, configured = joblib.parallel.get_active_backend()
+    client = getattr(backend, "client", None)
+    if client is None and joblib.effective_n_jobs(n_jobs or configured or 1) == 1:
+        yield from (function(shared, item) for item in items)
+        return
+    if client is not None:
+        # As a task's result, Dask moves the data to each worker once, and can make it again if
+        # the workers that hold it are lost. Scattered data would be lost with them.
+        shared = client.submit(_Parcel(shared), pure=False)
+    tasks = (joblib.delayed(_in_worker)(function, shared, item) for item in items)
+    yield from joblib.Parallel(n_jobs, return_as="generator")(tasks)
+
+
+class _Parcel:
+    """Hides its content from Dask, which would otherwise search it for tasks."""
+
+    def __init__(self, content: Any) -> None:
+        self._content = content
+
+    def __call__(self) -> Any:
+        return self._content
+
+
+def _in_worker(function: Callable[[Shared, Item], Answer], shared: Shared, item: Item) -> Answer:
+    token = _IN_WORKER.set(True)
+    try:
+        with repeatable():
+            return function(shared, item)
+    finally:
+        _IN_WORKER.reset(token)
