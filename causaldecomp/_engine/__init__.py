@@ -1,0 +1,1 @@
+"""What all methods share between the call and the estimates."""

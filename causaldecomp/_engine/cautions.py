@@ -1,0 +1,97 @@
+"""Notes that any method's fit may need."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from .._inference.estimate import Estimate
+from .._inference.variance import row_scores
+from .._messages import Note, counted, listing
+from .._nuisance.crossfit import Log
+from .._nuisance.registry import Parametric
+from .problem import Key, Problem
+
+FEW_CLUSTERS = 30
+_FEW_CLUSTERS_IN_GROUP = 15
+_FEW_DOMINANT_ROWS = 8
+
+
+def problem_notes(problem: Problem) -> list[Note]:
+    notes, sample, options = list(problem.notes), problem.sample, problem.options
+    flexible = any(
+        not isinstance(model.learner, Parametric) and model.supplied is None
+        for model in problem.models
+    )
+    if flexible and options.folds is None:
+        notes.append(
+            Note("Without cross-fitting, machine learning gives intervals with no guarantee.")
+        )
+    if sample.clusters is None:
+        return notes
+    if (count := len(np.unique(sample.clusters))) < FEW_CLUSTERS:
+        notes.append(
+            Note(
+                f"The sample has only {counted(count, 'cluster')} of {options.cluster}. With so "
+                "few clusters, intervals may be too narrow."
+            )
+        )
+    for code in sorted({code for pair in sample.pairs for code in pair}):
+        own = len(np.unique(sample.clusters[sample.groups.codes == code]))
+        if own < min(_FEW_CLUSTERS_IN_GROUP, count):
+            notes.append(
+                Note(
+                    f"The rows with {sample.groups.describe(code)} lie in only "
+                    f"{counted(own, 'cluster')}. With so few clusters, intervals may be too narrow."
+                )
+            )
+    return notes
+
+
+def dominant_rows(estimates: Mapping[Key, Estimate], size: int) -> list[Note]:
+    """Warn where a variance is the work of a handful of rows, as in the designs that undercover."""
+    terms, largest, widest = {}, 0.0, 0.0
+    for key, estimate in estimates.items():
+        squares = row_scores(estimate, size)
+        squares *= squares
+        variance = float(squares.sum())
+        widest = max(widest, variance)
+        if variance > 1e-20 * widest:  # else the term is zero by construction
+            squares /= variance
+            if squares @ squares > 1 / _FEW_DOMINANT_ROWS:
+                terms[key.term], largest = None, max(largest, squares.max())
+    text = (
+        f"The standard error of {listing(terms, quote=False)} rests on a handful of rows; one alone "
+        f"gives {largest:.0%} of a variance. Intervals may be too narrow. See `influence`, and "
+        "consider trim=."
+    )
+    return [Note(text)] if terms else []
+
+
+def model_notes(log: Log, problem: Problem) -> list[Note]:
+    notes = []
+    for name, count in log.clipped.items():
+        if count:
+            bound = log.bounds[name]
+            notes.append(
+                Note(
+                    f"The {name} model's probabilities were clipped to [{bound:.2g}, "
+                    f"{1 - bound:.4g}] in {counted(count)}.",
+                    serious=problem.options.clip is None and count > problem.sample.size / 4,
+                )
+            )
+    if log.undetermined and not problem.lacks_levels:
+        notes.append(
+            Note(
+                f"The rows that fit the {listing(sorted(log.undetermined), quote=False, most=3)} "
+                "model leave some coefficients undetermined (a rare level, or a term that is "
+                "constant there), so some predictions are extrapolated."
+            )
+        )
+    if log.unconverged:
+        notes.append(
+            Note(
+                f"The {listing(sorted(log.unconverged), quote=False, most=3)} model did not "
+                "converge. Look for a term that predicts it perfectly."
+            )
+        )
+    return notes

@@ -1,0 +1,149 @@
+"""Inverse-probability weights, and whether the data can bear them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from .._formula.levels import Levels
+from .._messages import CausalDecompError, Note, counted, listing
+from .._types import Array
+
+_NUMERICAL_ZERO = 1e-8
+FEW_EFFECTIVE_ROWS = 30
+
+
+def by_level(probabilities: Array) -> Array:
+    """A column for each level, also where there are just two."""
+    if probabilities.ndim == 2:
+        return probabilities
+    return np.column_stack([1 - probabilities, probabilities])
+
+
+def inverse(member: Array, probability: Array, weights: Array, level: str) -> Array:
+    """1(member) / probability."""
+    member = member & (weights > 0)
+    if impossible := int((member & (probability < _NUMERICAL_ZERO)).sum()):
+        raise CausalDecompError(
+            f"{counted(impossible)} with {level} got a predicted probability of zero (or less) for "
+            "it, which would be an infinite weight. Drop such rows with trim=0.01, bound them "
+            "with clip=0.01, or use a simpler model."
+        )
+    return np.divide(1.0, probability, out=np.zeros(len(member)), where=member)
+
+
+def stabilized(member: Array, probability: Array, weights: Array, level: str) -> Array:
+    """1(member) / probability, divided by its weighted mean."""
+    found = inverse(member, probability, weights, level)
+    return np.asarray(found * (weights.sum() / (weights @ found)))
+
+
+def effective_size(weights: Array) -> float:
+    """Kish's: the number of equally weighted rows that would be as precise."""
+    return float(weights.sum() ** 2 / (weights @ weights)) if weights.any() else 0.0
+
+
+@dataclass(frozen=True)
+class Overlap:
+    """How one model's probabilities of `levels` become weights."""
+
+    model: str
+    levels: Levels
+    probabilities: Array
+    """A column for each level."""
+    weights: Array
+    """The survey weights; zero for rows that take no part."""
+    groups: Levels | None = None
+    """Groups within which the levels are weighted, if the levels are not the groups."""
+    target: int | None = None
+    """The level that the others are weighted to resemble, if not everyone."""
+    needed: tuple[int, ...] | None = None
+    """The levels whose weights are used, if not all."""
+
+    def multipliers(self) -> Array:
+        own = np.take_along_axis(self.probabilities, self.levels.codes[:, None], axis=1)[:, 0]
+        wanted = 1.0 if self.target is None else self.probabilities[:, self.target]
+        return np.asarray(np.maximum(wanted, _NUMERICAL_ZERO) / np.maximum(own, _NUMERICAL_ZERO))
+
+    def table(self) -> pd.DataFrame:
+        """A row for each group and level."""
+        groups, width = self.groups, len(self.levels.labels)
+        group = np.zeros_like(self.levels.codes) if groups is None else groups.codes
+        count = 1 if groups is None else len(groups.labels)
+        used, cell = self.weights > 0, group * width + self.levels.codes
+        weighted = self.weights * self.multipliers()
+
+        def sums(values: Array) -> Array:
+            return np.bincount(cell, values, minlength=count * width)
+
+        mass, largest = sums(weighted), np.zeros(count * width)
+        np.maximum.at(largest, cell, weighted)
+        shares = sums(self.weights).reshape(count, width).sum(axis=0) / self.weights.sum()
+        floor = np.minimum(0.01, shares / 10) * (1 + 1e-9)  # so that clipped rows count
+        # Rows that this level must stand in for, though it has almost none like them.
+        served = used if self.target is None else used & (self.levels.codes == self.target)
+        unmatched = (
+            np.column_stack(
+                [
+                    np.bincount(group, served & (p <= f), count)
+                    for p, f in zip(self.probabilities.T, floor, strict=True)
+                ]
+            )
+            / np.maximum(np.bincount(group, served, count), 1)[:, None]
+        )
+        table = pd.DataFrame(
+            {
+                "group": np.repeat(
+                    np.array(groups.labels if groups else [None], dtype=object), width
+                ),
+                "level": np.tile(np.array(self.levels.labels, dtype=object), count),
+                "rows": sums(used).astype(int),
+                "effective_rows": mass**2 / np.maximum(sums(weighted**2), 1e-300),
+                "largest_weight": largest / np.maximum(mass, 1e-300),
+                "unmatched": unmatched.ravel(),
+            }
+        )
+        return table.drop(columns="group") if groups is None else table
+
+    def notes(self, subject: str = "Poor overlap") -> list[Note]:
+        notes = []
+        used = self.weights > 0
+        needed = list(self.needed or range(len(self.levels.labels)))
+        certain = (self.probabilities < 1e-6)[:, needed].any(axis=1) & used
+        if certain.any():
+            notes.append(
+                Note(
+                    f"The {self.model} model gives {counted(int(certain.sum()))} a probability of "
+                    f"0 or 1 for {self.levels.name} (separation), so their counterfactuals are "
+                    "pure extrapolation. Consider trim=0.01, or merging rare levels."
+                )
+            )
+        table = self.table()
+        table = table[(table["rows"] > 0) & (table.index % len(self.levels.labels)).isin(needed)]
+        where = f"{self.levels.name} = " + table["level"].map(str)
+        if self.groups is not None:
+            where += f" among {self.groups.name} = " + table["group"].map(str)
+        kept = table["effective_rows"] / table["rows"]
+        if (poor := (table["unmatched"] > 0.05) | (kept < 0.2)).any():
+            worst = (
+                table["unmatched"].idxmax() if table["unmatched"].max() > 0.05 else kept.idxmin()
+            )
+            row = table.loc[worst]
+            notes.append(
+                Note(
+                    f"{subject}: {where[worst]} is all but impossible for "
+                    f"{row['unmatched']:.0%} of the rows that it must stand in for, and its "
+                    f"{counted(row['rows'])} count as {row['effective_rows']:,.0f} once weighted. "
+                    "See diagnostics(), and consider trim=.",
+                    serious=bool(table["unmatched"][poor].max() > 0.25 or kept.min() < 0.1),
+                )
+            )
+        if (few := table["effective_rows"] < FEW_EFFECTIVE_ROWS).any():
+            cells = where[few] + table["effective_rows"][few].map(" ({:.0f})".format)
+            notes.append(
+                Note(
+                    f"Once weighted, fewer than {FEW_EFFECTIVE_ROWS} effective rows have "
+                    f"{listing(cells, quote=False, most=4)}. Intervals may be too narrow."
+                )
+            )
+        return notes

@@ -1,0 +1,92 @@
+"""Potential outcomes under each level of a treatment, for the methods that have one."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._formula.grammar import Terms
+from .._formula.levels import Levels
+from .._messages import Note
+from .._nuisance.crossfit import Fold
+from .._types import Array
+from .overlap import by_level, inverse, stabilized
+from .problem import Problem, kind_of
+
+
+class OutcomeByLevel:
+    """μ(d, X) for some levels d: a model within each, or one whose formula has the treatment."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        role: str,
+        default: Terms,
+        treatment: Levels,
+        *,
+        codes: Sequence[int] | None = None,
+        formula_is_whole: bool = False,
+    ) -> None:
+        """If `formula_is_whole`, the user's formula describes one model for all levels."""
+        sample, roles = problem.sample, problem.roles
+        self.codes = range(len(treatment.labels)) if codes is None else codes
+        self.labels: list[Any] = [treatment.labels[code] for code in self.codes]
+        own = roles.overrides.get(role)
+        has_treatment = roles.columns_of(own or ()) >= roles.columns_of(roles.explaining)
+        rows = np.isin(treatment.codes, self.codes)
+        self._at: list[Array] | None = None
+        if role in sample.supplied or has_treatment or (own is not None and formula_is_whole):
+            model = problem.model(role, default, sample.outcome, columns=self.labels, rows=rows)
+            self._models = [model]
+            if model.supplied is not None:
+                return
+            self._at = [
+                model.features.at(
+                    sample.variables.as_in([roles.treatment], treatment.codes == code)
+                )
+                for code in self.codes
+            ]
+            if not has_treatment:
+                problem.notes.append(
+                    Note(
+                        f"formulas[{role!r}] leaves out {treatment.name}, so that model allows no "
+                        "treatment effect and the estimates rest on the propensity model."
+                    )
+                )
+            return
+        model = problem.model(role, default, sample.outcome, kind=kind_of(sample.outcome))
+        self._models = [
+            replace(
+                model,
+                name=f"{model.name} ({treatment.describe(code)})",
+                rows=treatment.codes == code,
+            )
+            for code in self.codes
+        ]
+
+    def predict(self, fold: Fold) -> Array:
+        """A column for each level."""
+        if self._at is not None or self._models[0].supplied is not None:
+            return fold.predict(self._models[0], self._at)
+        return np.array([fold.predict(model) for model in self._models]).T
+
+    def columns(self, predictions: Array) -> dict[Any, Array]:
+        return dict(zip(self.labels, predictions.T, strict=True))
+
+
+def pseudo_outcome(
+    outcome: Array,
+    treatment: Levels,
+    code: int,
+    propensity: Array,
+    prediction: Array,
+    weights: Array,
+    *,
+    stabilize: bool = True,
+) -> Array:
+    """k (Y − μ) + μ with k = 1(D = d) / π, whose mean is that of Y(d) if either model is right."""
+    weight = (stabilized if stabilize else inverse)(
+        treatment.codes == code, by_level(propensity)[:, code], weights, treatment.describe(code)
+    )
+    return np.asarray(weight * (outcome - prediction) + prediction)

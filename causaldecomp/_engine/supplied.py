@@ -1,0 +1,35 @@
+"""Checks the user's own predictions."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._messages import CausalDecompError, counted, listing
+from .._types import Array
+
+
+def read_supplied(given: Any, role: str, columns: Sequence[Any] | None, classes: int) -> Array:
+    """The predictions as the model would give them. `classes` is 0 but for probabilities."""
+    table, option = pd.DataFrame(given), f"predictions[{role!r}]"
+    names = [str(name) for name in table.columns]
+    wanted = [str(name) for name in columns or ()]
+    if classes == 2 and len(names) == 1:
+        wanted = wanted[1:]
+    named = not isinstance(table.columns, pd.RangeIndex)
+    if named and wanted and set(wanted) <= set(names):
+        table = table.iloc[:, [names.index(name) for name in wanted]]
+    elif len(names) != max(len(wanted), 1) or (named and len(names) > 1):
+        need = f"the columns {listing(wanted)}, by name or in that order"
+        raise CausalDecompError(
+            f"`{option}` needs {need if len(wanted) > 1 else 'one column'}; got {listing(names)}."
+        )
+    values = table.apply(pd.to_numeric, errors="coerce").to_numpy(float, na_value=np.nan)
+    if bad := int((~np.isfinite(values)).any(axis=1).sum()):
+        raise CausalDecompError(f"`{option}` is missing or not a number in {counted(bad)} used.")
+    if classes and (values.min() < 0 or values.max() > 1):
+        raise CausalDecompError(f"`{option}` must be probabilities, between 0 and 1.")
+    if classes and values.shape[1] > 1 and not np.allclose(values.sum(axis=1), 1, atol=0.05):
+        raise CausalDecompError(f"The probabilities in each row of `{option}` must sum to 1.")
+    return np.asarray(values[:, -1] if classes == 2 or columns is None else values)
