@@ -1,0 +1,1 @@
+"""The result, and its tables, plots, diagnostics and sensitivity analysis."""

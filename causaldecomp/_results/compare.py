@@ -1,0 +1,169 @@
+"""Several results side by side, as a table or a plot."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from .._messages import CausalDecompError, check_choice, check_count, listing
+from . import plots
+from .canvas import plain
+from .render import Row, Table, number_format
+from .result import Result
+from .summary import block_names, interval, shown_quantiles
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Results = Sequence[Result] | Mapping[str, Result] | Result
+_STARS = (0.05, 0.01, 0.001)
+
+
+def table(
+    results: Results,
+    *,
+    names: Sequence[str] | None = None,
+    labels: Mapping[str, str] | None = None,
+    uncertainty: str = "std_error",
+    stars: bool | Sequence[float] = False,
+    digits: int | None = None,
+) -> Table:
+    """Set results side by side, a column for each.
+
+    Parameters
+    ----------
+    results : list or dict of Result
+        A dict's keys name the columns.
+    names : list of str, optional
+        Column names, for a list. By default (1), (2) and so on.
+    labels : dict, optional
+        Your own names for terms, such as ``{"prevalence": "Access to college"}``.
+    uncertainty : {"std_error", "interval"}
+        What stands beneath each estimate.
+    stars : bool or list of float
+        Mark p-values below 0.05, 0.01 and 0.001, or below your own levels.
+    digits : int, optional
+        Decimals. By default, enough to show two digits of the standard errors.
+
+    Returns
+    -------
+    Table
+        With `to_text`, `to_markdown`, `to_html`, `to_latex` and `to_frame`.
+
+    Examples
+    --------
+    >>> import causaldecomp as cd
+    >>> men = cd.datasets.load("nls_young_men")
+    >>> fits = {name: cd.kob("log(wage) ~ education + age | race", men, estimator=name)
+    ...         for name in ("regression", "dr")}
+    >>> cd.table(fits, stars=True).to_frame().loc["Total"].tolist()
+    ['0.318***', '0.318***']
+    """
+    named = _named(results, names)
+    check_choice("uncertainty", uncertainty, ("std_error", "interval"))
+    if digits is not None:
+        check_count("digits", digits, 0)
+    levels = sorted(_STARS if stars is True else stars or (), reverse=True)
+    own = _labels(named, labels)
+    tidies = [fit.tidy() for fit in named.values()]
+    spec = number_format(pd.concat(tidies)["std_error"], digits)
+    several = any(tidy["comparison"].nunique() > 1 for tidy in tidies)
+    placed = any("quantile" in tidy or "measure" in tidy for tidy in tidies)
+    cells: dict[str, dict[str, dict[int, tuple[str, str]]]] = {}
+    for column, tidy in enumerate(tidies):
+        places = block_names(tidy.assign(comparison=""))
+        for place, row in zip(places, tidy.to_dict("records"), strict=True):
+            block = ", ".join([row["comparison"]] * several + [place or "Mean"] * placed)
+            marks = "*" * sum(row["p_value"] < level for level in levels)
+            below = (
+                interval(row, spec) if uncertainty == "interval" else f"({row['std_error']:{spec}})"
+            )
+            found = cells.setdefault(block, {}).setdefault(row["term"], {})
+            found[column] = (f"{row['estimate']:{spec}}{marks}", below)
+    rows: list[Row] = []
+    apart = {term for fit in named.values() for term in fit._apart}
+    for block, terms in cells.items():
+        rows += [Row([block], ruled=bool(rows))] * bool(block)
+        for term in sorted(terms, key=lambda term: term in apart):
+            pairs = [terms[term].get(column, ("", "")) for column in range(len(named))]
+            rows += [Row([own[term], *(a for a, _ in pairs)]), Row(["", *(b for _, b in pairs)])]
+    if not several:
+        rows.append(
+            Row(["Comparison", *(tidy["comparison"].iloc[0] for tidy in tidies)], ruled=True)
+        )
+    rows.append(Row(["Rows", *(f"{fit.nobs:,}" for fit in named.values())], ruled=several))
+    legend = "Standard errors in parentheses."
+    if uncertainty == "interval":
+        legend = f"{_levels(named)} intervals in brackets."
+    if levels:
+        legend += " " + ", ".join(f"{'*' * n} p < {p:g}" for n, p in enumerate(levels, 1)) + "."
+    return Table("", (), ["", *named], rows, [legend, *_warnings(named)])
+
+
+def plot(
+    results: Results,
+    *,
+    names: Sequence[str] | None = None,
+    labels: Mapping[str, str] | None = None,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Plot the terms of several results side by side, such as one for each learner.
+
+    Parameters
+    ----------
+    results, names, labels
+        As for `table`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+
+    Examples
+    --------
+    >>> import causaldecomp as cd
+    >>> men = cd.datasets.load("nls_young_men")
+    >>> fits = {name: cd.kob("log(wage) ~ education + age | race", men, learner=name)
+    ...         for name in ("glm", "lasso")}
+    >>> ax = cd.plot(fits)
+    """
+    named = _named(results, names)
+    series = {}
+    for name, fit in named.items():
+        tidy, _ = shown_quantiles(fit.tidy().query("term != 'counterfactual'"))
+        for block, rows in tidy.groupby(block_names(tidy), sort=False):
+            series[f"{name}, {block}" if block else name] = rows
+    ax = plots.intervals(series, _labels(named, labels), ax)
+    outcomes = dict.fromkeys(fit._facts["Outcome"] for fit in named.values())
+    ax.set_xlabel(plain(f"{', '.join(outcomes)}, with {_levels(named)} intervals"))
+    comparisons = {label for rows in series.values() for label in rows["comparison"]}
+    if len(comparisons) == 1:
+        ax.set_title(plain(comparisons.pop()))
+    return ax
+
+
+def _named(results: Any, names: Sequence[str] | None) -> dict[str, Result]:
+    if isinstance(results, Mapping):
+        names, results = names or list(results), list(results.values())
+    fits = list(results) if isinstance(results, list | tuple) else [results]
+    if not fits or not all(isinstance(fit, Result) for fit in fits):
+        raise CausalDecompError("Pass a list of results, or a dict from names to results.")
+    chosen = [str(name) for name in names or (f"({n})" for n in range(1, len(fits) + 1))]
+    if len(chosen) != len(fits) or len(set(chosen)) < len(chosen):
+        raise CausalDecompError(f"`names` needs {len(fits)} different names; got {chosen!r}.")
+    return dict(zip(chosen, fits, strict=True))
+
+
+def _labels(named: Mapping[str, Result], labels: Mapping[str, str] | None) -> dict[str, str]:
+    found = {term: label for fit in named.values() for term, label in fit._term_labels.items()}
+    for term in labels or {}:
+        check_choice("labels", term, list(found))
+    return found | dict(labels or {})
+
+
+def _levels(named: Mapping[str, Result]) -> str:
+    return " and ".join(
+        dict.fromkeys(f"{(1 - f._inference.alpha) * 100:g}%" for f in named.values())
+    )
+
+
+def _warnings(named: Mapping[str, Result]) -> list[str]:
+    warned = [name for name, fit in named.items() if any(n.serious for n in fit._outcome.notes)]
+    return [f"Print {listing(warned, quote=False)} alone to see warnings."] if warned else []

@@ -1,0 +1,134 @@
+"""Evaluates an expression such as `prevalence / total` on a result's estimates."""
+
+import ast
+import operator
+import re
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from .._engine.problem import MAIN, Key
+from .._formula.grammar import QUOTED
+from .._inference.estimate import Estimate
+from .._messages import CausalDecompError, is_number, listing, nearest
+
+_OPERATORS: dict[type, Callable[[Any, Any], Any]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.Pow: operator.pow,
+}
+_FUNCTIONS: dict[str, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
+    "log": (np.log, np.reciprocal),
+    "exp": (np.exp, np.exp),
+    "sqrt": (np.sqrt, lambda x: 0.5 / np.sqrt(x)),
+    "abs": (np.abs, np.sign),
+}
+
+
+def evaluate(expression: str, estimates: Mapping[Key, Estimate]) -> dict[Key, Estimate]:
+    """The expression for each comparison and quantile that its subscripts leave open."""
+    try:
+        # Labels in subscripts may hold any character, so only what lies between them is rewritten.
+        code = re.sub(
+            rf"({QUOTED.pattern})|(\^)|==?",
+            lambda m: m[1] or ("**" if m[2] else ") - ("),
+            expression,
+        )
+        tree = ast.parse(f"({code})", mode="eval").body
+    except (SyntaxError, ValueError, AttributeError, TypeError, RecursionError, MemoryError):
+        raise CausalDecompError(
+            f"Cannot read {expression!r}. Write an expression of the terms, such as 'total / 2'."
+        ) from None
+    found: dict[tuple[Key, ...], tuple[Key, Key, Estimate]] = {}
+    for place in dict.fromkeys(key._replace(term="") for key in estimates if key.table == MAIN):
+        reader = _Reader(estimates, place)
+        value = reader.visit(tree)
+        if not np.isfinite(value.value):
+            raise CausalDecompError(f"{expression!r} is not defined at these estimates.")
+        if not reader.keys:
+            raise CausalDecompError(f"{expression!r} names none of the terms.")
+        comparisons = dict.fromkeys(key.comparison for key in reader.keys)
+        measures = {(key.measure, key.quantile) for key in reader.keys}
+        measure, quantile = measures.pop() if len(measures) == 1 else ("several", None)
+        label = " vs ".join(comparisons)
+        found.setdefault(
+            tuple(reader.keys), (Key(MAIN, label, expression, measure, quantile), place, value)
+        )
+    keys = [key for key, _, _ in found.values()]
+    if len(set(keys)) == len(keys):
+        return {key: value for key, _, value in found.values()}
+    return {place._replace(term=expression): value for _, place, value in found.values()}
+
+
+class _Reader(ast.NodeVisitor):
+    def __init__(self, estimates: Mapping[Key, Estimate], place: Key) -> None:
+        self._estimates = estimates
+        self._place = place
+        self.keys: list[Key] = []
+
+    def generic_visit(self, node: ast.AST) -> Estimate:
+        raise CausalDecompError(
+            f"Cannot use {ast.unparse(node)!r} in a contrast, which takes terms, numbers, "
+            f"+ - * / ** and the functions {listing(_FUNCTIONS, quote=False)}."
+        )
+
+    def visit_Constant(self, node: ast.Constant) -> Estimate:
+        value: Any = node.value
+        return Estimate(float(value)) if is_number(value) else self.generic_visit(node)
+
+    def visit_UnaryOp(self, node: ast.UnaryOp) -> Any:
+        if not isinstance(node.op, ast.USub | ast.UAdd):
+            return self.generic_visit(node)
+        return self.visit(node.operand) * (-1 if isinstance(node.op, ast.USub) else 1)
+
+    def visit_BinOp(self, node: ast.BinOp) -> Any:
+        if type(node.op) not in _OPERATORS:
+            return self.generic_visit(node)
+        return _OPERATORS[type(node.op)](self.visit(node.left), self.visit(node.right))
+
+    def visit_Call(self, node: ast.Call) -> Any:
+        name = ast.unparse(node.func).removeprefix("np.")
+        if name not in _FUNCTIONS or len(node.args) != 1 or node.keywords:
+            return self.generic_visit(node)
+        return self.visit(node.args[0]).apply(*_FUNCTIONS[name])
+
+    def visit_Name(self, node: ast.Name) -> Estimate:
+        return self._find(self._place._replace(term=node.id))
+
+    def visit_Subscript(self, node: ast.Subscript) -> Estimate:
+        try:
+            labels = ast.literal_eval(node.slice)
+        except ValueError:
+            return self.generic_visit(node)
+        key = self._place._replace(term=ast.unparse(node.value))
+        known = [k for k in self._estimates if k.table in (MAIN, "by_group")]
+        pinned = False
+        for label in labels if isinstance(labels, tuple) else (labels,):
+            if any(label == k.comparison for k in known):
+                key, pinned = key._replace(comparison=label), True
+            elif label is not None and any(label == k.group for k in known):
+                key = key._replace(table="by_group", group=label)
+            elif matches := [k for k in known if label == (k.quantile or k.measure)]:
+                key = key._replace(measure=matches[0].measure, quantile=matches[0].quantile)
+            else:
+                labels = (v for k in known for v in (k.comparison, k.quantile, k.group))
+                choices = dict.fromkeys(v for v in labels if v is not None)
+                raise CausalDecompError(
+                    f"{label!r} is not one of this result's {listing(choices, last='or')}."
+                )
+        if key.table != MAIN and not pinned and key not in self._estimates:
+            key = next((k for k in known if k._replace(comparison=key.comparison) == key), key)
+        return self._find(key)
+
+    def _find(self, key: Key) -> Estimate:
+        if key not in self._estimates:
+            terms = dict.fromkeys(k.term for k in self._estimates if k.table == key.table)
+            raise CausalDecompError(
+                f"There is no term {key.term!r}.{nearest(key.term, terms)} The terms are "
+                f"{listing(terms)}."
+            )
+        self.keys.append(key)
+        return self._estimates[key]

@@ -1,0 +1,239 @@
+"""Checks of a fit's weights, models and sample (Yu and Elwert, Appendix H)."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from .._engine.analysis import Analysis, Outcome
+from .._engine.overlap import Overlap
+from .._engine.problem import Problem
+from .._engine.splitting import fitter_for
+from .._engine.support import common_support
+from .._formula.grammar import factors_of
+from .._formula.variables import is_labels
+from .._messages import CausalDecompError, check_choice
+from .._parallel import Workers, repeatable
+from .._types import Array
+from . import diagnostic_plots
+from .render import Report, Table, frame_table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_SHOWN = 8
+
+
+class Diagnostics(Report):
+    """What a referee asks about a fit. Print it, plot it, or take its tables.
+
+    With repeated splits or imputations, it describes the first.
+
+    Attributes
+    ----------
+    overlap : DataFrame
+        For each group and level: rows, effective rows once weighted, the largest weight's share
+        of the cell, the share of rows for which the level is all but impossible (`unmatched`),
+        and the least, median and greatest probability of the level among those who have it.
+    balance : DataFrame
+        Absolute standardized differences, in percent, before and after weighting. With more
+        than two levels, the largest over pairs of levels.
+    models : DataFrame
+        Each model's out-of-sample loss, beside that of an intercept alone.
+    support : DataFrame
+        The range in each group of the variables that groups are compared within.
+    missing : DataFrame
+        How the rows lost to missing values differ from the rest.
+
+    Examples
+    --------
+    >>> import causaldecomp as cd
+    >>> men = cd.datasets.load("nls_young_men")
+    >>> checks = cd.decompose("log(wage) ~ college | race | knowledge + age", men).diagnostics()
+    >>> list(checks.balance.columns)
+    ['comparison', 'variable', 'before', 'after']
+    """
+
+    def __init__(self, analysis: Analysis, outcome: Outcome) -> None:
+        dataset, options = analysis.datasets[0], analysis.options
+        self._overlaps: dict[str, Overlap] = {}
+        self._notes: list[str] = []
+        balances, losses = {}, {}
+        with repeatable():
+            for sample, run in zip(dataset.samples, outcome.runs[0], strict=True):
+                name = sample.comparison(*sample.pairs[0]) if len(sample.pairs) == 1 else "all"
+                problem = analysis.build(sample, replace(options, folds=options.folds or 5))
+                assert run.findings.overlap is not None
+                self._overlaps[name] = run.findings.overlap
+                balances[name] = _balance(problem, run.findings.overlap)
+                losses[name] = self._losses(problem)
+        self.overlap = _stacked({name: _overlap(o) for name, o in self._overlaps.items()})
+        self.balance = _stacked(balances)
+        self.models = _stacked(losses)
+        self.support = pd.concat(map(common_support, dataset.samples), ignore_index=True)
+        self.missing = _missing(analysis)
+
+    def plot(
+        self, kind: str = "balance", *, comparison: str | None = None, ax: "Axes | None" = None
+    ) -> "Axes":
+        """Draw "balance", "overlap", "weights", "models", "support" or "missing"."""
+        check_choice("kind", kind, list(diagnostic_plots.TABLES))
+        name = next(iter(self._overlaps)) if comparison is None else comparison
+        check_choice("comparison", name, list(self._overlaps))
+        attribute, draw = diagnostic_plots.TABLES[kind]
+        if attribute is None:
+            return draw(self._overlaps[name], ax)
+        table = getattr(self, attribute)
+        if "comparison" in table and name != "all":
+            table = table[table["comparison"] == name]
+        if table.empty:
+            raise CausalDecompError(f"This fit has nothing to show for {kind!r}.")
+        return draw(table, ax)
+
+    def _losses(self, problem: Problem) -> pd.DataFrame:
+        """Cross-fit every model, parametric ones too, so that all losses are out of sample."""
+        options, rows = problem.options, []
+        try:
+            workers = Workers(options.n_jobs, options.progress)
+            fitter = fitter_for(problem, problem.sample.weights, 0, workers)
+            fitter = replace(fitter, scoring=True, clip=options.clip or 1e-4)
+            fitter.crossfit(problem.predict, nested=problem.nested)
+        except CausalDecompError as error:
+            self._notes.append(f"Not every model could be cross-fitted. {error}")
+        else:
+            for (name, learner, kind), (weight, own, null) in fitter.log.losses.items():
+                measure = "log loss" if kind in ("binary", "categorical") else "squared error"
+                rows.append((name, learner, measure, own / weight, null / weight))
+        return pd.DataFrame(rows, columns=["model", "learner", "measure", "loss", "intercept_only"])
+
+    def _tables(self) -> list[Table]:
+        first = next(iter(self._overlaps.values()))
+        probabilities = dict.fromkeys(("minimum", "median", "maximum"), ".3f")
+        overlap = {
+            "rows": ",d",
+            "effective_rows": ",.0f",
+            "largest_weight": ".1%",
+            "unmatched": ".1%",
+        }
+        cells = self.overlap.nsmallest(2 * _SHOWN, "effective_rows").sort_index()
+        balance = self.balance.nlargest(_SHOWN, "after")
+        missing = self.missing.loc[self.missing["difference"].abs().nlargest(_SHOWN).index]
+        tables = [
+            frame_table(
+                f"Overlap and weights: {first.levels.name}{_part(cells, self.overlap)}",
+                cells,
+                overlap | probabilities,
+                "Unmatched: rows for which the level is all but impossible. The last three "
+                "columns are the probability of the level, among those who have it.",
+            ),
+            frame_table(
+                f"Absolute standardized differences, %{_part(balance, self.balance)}",
+                balance,
+                {"before": ".1f", "after": ".1f"},
+                "Above 20 after weighting is commonly read as imbalance.",
+            ),
+            frame_table(
+                "Out-of-sample loss",
+                self.models,
+                {"loss": ".4g", "intercept_only": ".4g"},
+                " ".join(self._notes),
+            ),
+            frame_table(
+                "Common support",
+                self.support,
+                {"minimum": ".4g", "maximum": ".4g", "outside": ".1%"},
+            ),
+            frame_table(
+                f"Rows lost to missing values{_part(missing, self.missing)}",
+                missing,
+                {"used": ".4g", "lost": ".4g", "difference": ".1f", "p_value": ".3f"},
+                "Unweighted means where observed; the difference is standardized, in percent.",
+            ),
+        ]
+        return [table for table in tables if table._rows or table is tables[2]]
+
+
+def _part(shown: pd.DataFrame, whole: pd.DataFrame) -> str:
+    return f" (worst {len(shown)} of {len(whole)})" if len(shown) < len(whole) else ""
+
+
+def _stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat(tables, names=["comparison", None]).reset_index(level=0).reset_index(drop=True)
+
+
+def _overlap(overlap: Overlap) -> pd.DataFrame:
+    codes, used = overlap.levels.codes, overlap.weights > 0
+    cell = (
+        codes
+        if overlap.groups is None
+        else overlap.groups.codes * len(overlap.levels.labels) + codes
+    )
+    own = pd.Series(overlap.probabilities[np.arange(len(codes)), codes][used])
+    spread = own.groupby(cell[used]).agg(minimum="min", median="median", maximum="max")
+    return overlap.table().join(spread, how="inner")
+
+
+def _numeric(name: str, values: object) -> dict[str, Array]:
+    """A variable as named columns of numbers, with a share for each level."""
+    if isinstance(values, pd.Categorical):
+        levels = list(enumerate(values.categories))
+        return {
+            f"{name} = {label}": values.codes == code for code, label in levels[len(levels) == 2 :]
+        }
+    numbers = np.asarray(values, dtype=float)
+    if numbers.ndim == 1:
+        return {name: numbers}
+    return {f"{name}[{at + 1}]": column for at, column in enumerate(numbers.T)}
+
+
+def _balance(problem: Problem, overlap: Overlap) -> pd.DataFrame:
+    """Austin and Stuart's difference, whose variances treat the weights as reliability weights."""
+    codes, count = overlap.levels.codes, len(overlap.levels.labels)
+
+    def difference(values: Array, weights: Array) -> float:
+        mass, squares = (np.bincount(codes, w, count) for w in (weights, weights**2))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            means = np.bincount(codes, weights * values, count) / mass
+            deviations = np.nan_to_num(values - means[codes])
+            variances = (
+                np.bincount(codes, weights * deviations**2, count) * mass / (mass**2 - squares)
+            )
+            gaps = np.abs(means[:, None] - means) / np.sqrt((variances[:, None] + variances) / 2)
+        return 100 * float(np.max(gaps, initial=0, where=~np.isnan(gaps)))
+
+    after = overlap.weights * overlap.multipliers()
+    rows = [
+        (name, difference(values, overlap.weights), difference(values, after))
+        for factor in factors_of(problem.balanced)
+        for name, values in _numeric(factor.label, problem.sample.variables[factor]).items()
+        if values.min() < values.max()
+    ]
+    return pd.DataFrame(rows, columns=["variable", "before", "after"]).astype(
+        {"before": float, "after": float}
+    )
+
+
+def _missing(analysis: Analysis) -> pd.DataFrame:
+    dataset, rows = analysis.datasets[0], []
+    kept = pd.concat(
+        pd.DataFrame(dict(s.variables.columns)).set_axis(s.positions) for s in dataset.samples
+    )
+    kept = kept[~kept.index.duplicated()]
+    for name in kept.columns:
+        lost = dataset.lost[name].dropna()
+        if len(lost) < 2:
+            continue
+        both = pd.concat([kept[name].astype(object), lost.astype(object)])
+        values = pd.Categorical(both.map(str)) if is_labels(lost.array) else both.to_numpy(float)
+        for label, numbers in _numeric(name, values).items():
+            used, gone = numbers[: len(kept)], numbers[len(kept) :]
+            gap, spreads = gone.mean() - used.mean(), np.array([used.var(ddof=1), gone.var(ddof=1)])
+            if spreads.any():
+                error = numbers.std(ddof=1) * np.sqrt(1 / len(used) + 1 / len(gone))
+                standardized = 100 * gap / np.sqrt(spreads.mean())
+                p_value = 2 * special.ndtr(-abs(gap) / error)
+                rows.append((label, used.mean(), gone.mean(), standardized, p_value))
+    table = pd.DataFrame(rows, columns=["variable", "used", "lost", "difference", "p_value"])
+    return table.astype(dict.fromkeys(table.columns[1:], float))

@@ -1,0 +1,184 @@
+"""Sensitivity to an unmeasured binary confounder, whose bias is a product of two strengths."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from .._engine.problem import MAIN, Key
+from .._engine.sample import Sample
+from .._formula.grammar import Terms
+from .._inference.estimate import Estimate
+from .._messages import CausalDecompError, check_choice, is_number
+from .._nuisance.families import LeastSquares
+from .._nuisance.features import Features
+from .._nuisance.glm import Regression
+from .._types import Array
+from . import canvas
+from .canvas import plain
+from .render import Report, Table, frame_table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from .result import Result
+
+
+class Sensitivity(Report):
+    """How far the estimates would move under a confounder of a given strength.
+
+    Attributes
+    ----------
+    benchmarks : DataFrame
+        The two strengths of each observed covariate that serves as a benchmark, and the
+        `multiple` by which both must grow for such a confounder to erase each term.
+
+    Examples
+    --------
+    >>> import causaldecomp as cd
+    >>> men = cd.datasets.load("nls_young_men")
+    >>> fit = cd.decompose("log(wage) ~ college | race | knowledge + near_college", men)
+    >>> fit.sensitivity(benchmark="near_college").tipping_points()["term"].tolist()
+    ['prevalence']
+    """
+
+    _strengths: ClassVar[dict[str, str]]
+    """The two parameters' names and meanings."""
+
+    def __init__(
+        self,
+        result: "Result",
+        bias: Mapping[Key, Estimate],
+        focus: tuple[str, ...],
+        benchmarks: list[tuple[str, str, float, float]],
+    ) -> None:
+        """`bias` is each term's bias where the product of the strengths is one."""
+        self._result = result
+        self._bias = bias
+        self._focus = focus
+        first, second = self._strengths
+        table = pd.DataFrame(benchmarks, columns=["comparison", "variable", first, second])
+        table = table.astype({"comparison": str, first: float, second: float})
+        table = table.merge(self.tipping_points()[["comparison", "term", "to_zero"]])
+        multiple = np.sqrt((table.pop("to_zero") / (table[first] * table[second])).abs())
+        self.benchmarks = table.assign(multiple=multiple)
+
+    def tipping_points(self, given: float = 1.0) -> pd.DataFrame:
+        """The confounding that brings each estimate, or the nearer end of its interval, to zero.
+
+        The columns `to_zero` and `interval_to_zero` hold the product of the two strengths or,
+        if one of them is `given`, the other. The interval's width is held fixed.
+        """
+        if not is_number(given) or given == 0:
+            raise CausalDecompError(f"`given` must be a number other than zero; got {given!r}.")
+        table = self._result.tidy().query("term in @self._focus").reset_index(drop=True)
+        per_unit = given * np.array(
+            [self._bias[Key(MAIN, row.comparison, row.term)].value for row in table.itertuples()]
+        )
+        nearer = table["conf_low"].clip(lower=0) + table["conf_high"].clip(upper=0)
+        return table[["comparison", "term", "estimate"]].assign(
+            to_zero=table["estimate"] / per_unit, interval_to_zero=nearer / per_unit + 0.0
+        )
+
+    def plot(
+        self, term: str | None = None, *, comparison: str | None = None, ax: "Axes | None" = None
+    ) -> "Axes":
+        """Contours of one adjusted term over the two strengths, with the benchmarks.
+
+        Strengths are drawn as magnitudes, acting in the direction that shrinks the estimate.
+        """
+        points = self.tipping_points()
+        term, comparison = term or points["term"][0], comparison or points["comparison"][0]
+        check_choice("term", term, list(points["term"].unique()))
+        check_choice("comparison", comparison, list(points["comparison"].unique()))
+        row = points[(points["term"] == term) & (points["comparison"] == comparison)].iloc[0]
+        marks = self.benchmarks
+        marks = marks[(marks["term"] == term) & (marks["comparison"] == comparison)]
+        marks = marks.nsmallest(5, "multiple")
+        ax = _contours(row, marks, self._strengths, ax)
+        ax.set_title(plain(f"Adjusted {term.replace('_', ' ')}, {comparison}"))
+        return ax
+
+    def _adjusted(self, products: Mapping[str, float]) -> pd.DataFrame:
+        """The tidy table less the bias, given the product of the strengths in each comparison."""
+        result = self._result
+        return result._frame(
+            {
+                key: estimate - self._bias[key] * products[key.comparison]
+                if key in self._bias
+                else estimate
+                for key, estimate in result._select(MAIN).items()
+            }
+        )
+
+    def _tables(self) -> list[Table]:
+        first, second = self._strengths
+        meanings = " ".join(f"{name}: {text}." for name, text in self._strengths.items())
+        tables = [
+            frame_table(
+                f"The value of {first} × {second} that would erase each term",
+                self.tipping_points(),
+                dict.fromkeys(("estimate", "to_zero", "interval_to_zero"), "z.4g"),
+                meanings,
+            ),
+            frame_table(
+                "Observed covariates as benchmarks",
+                self.benchmarks.nsmallest(12, "multiple"),
+                {first: ".3g", second: ".3g", "multiple": ".1f"},
+                "Multiple: how many times stronger, on both counts, a confounder must be.",
+            ),
+        ]
+        return [table for table in tables if table._rows]
+
+
+def _contours(
+    row: pd.Series, marks: pd.DataFrame, strengths: Mapping[str, str], ax: "Axes | None"
+) -> "Axes":
+    ax = canvas.axes(ax, (7.0, 4.8))
+    (prevalence, across), (effect, upward) = sorted(
+        strengths.items(), key=lambda s: "outcome" in s[1]
+    )
+    needed = abs(row["to_zero"])
+    if not 0 < needed < np.inf:
+        raise CausalDecompError("This term has no bias to draw: it, or what scales it, is zero.")
+    multiples = (1, 2, 3) if len(marks) == 1 else (1,)
+    xs, ys = marks[prevalence].abs(), marks[effect].abs()
+    width = max([1.0, *(1.1 * multiples[-1] * xs)])
+    height = max([2.5 * needed / width, *(1.15 * multiples[-1] * ys)])
+    x, y = np.meshgrid(np.linspace(0, width, 200), np.linspace(0, height, 200))
+    adjusted = row["estimate"] * (1 - x * y / needed)
+    lines = ax.contour(x, y, adjusted, 8, colors="#AAAAAA", linewidths=0.7, linestyles="-")
+    ax.clabel(
+        lines, [level for level in lines.levels if level], fontsize="x-small", colors="#555555"
+    )
+    grid = np.linspace(width / 500, width, 500)
+    ax.plot(grid, needed / grid, color="black", linewidth=2.2, label="Estimate is zero")
+    if row["interval_to_zero"]:
+        ax.plot(grid, abs(row["interval_to_zero"]) / grid, "k--", label="Interval reaches zero")
+    for number, (name, x_at, y_at) in enumerate(zip(marks["variable"], xs, ys, strict=True)):
+        for multiple in multiples:
+            label = plain(name if multiple == 1 else f"{multiple} × {name}")
+            style: Any = canvas.point(number + multiple)
+            ax.plot(
+                multiple * x_at, multiple * y_at, linestyle="", label=label, clip_on=False, **style
+            )
+    ax.set(xlim=(0, width), ylim=(0, height))
+    ax.set(xlabel=plain(f"{prevalence}: {across}"), ylabel=plain(f"{effect}: {upward}"))
+    canvas.legend(ax, beside=True)
+    return ax
+
+
+def linear_effects(
+    sample: Sample, terms: Terms, target: Array, weights: Array
+) -> tuple[Features, Array]:
+    """A least-squares fit's features, and its coefficients for their design matrix's columns."""
+    features = Features(sample.variables, terms, weights)
+    fit = Regression(features.values, weights).fit(LeastSquares(), target)
+    return features, features.raw_coefficients(fit.coefficients)
+
+
+def strength(value: Any, name: str) -> float:
+    if not is_number(value) or not np.isfinite(value):
+        raise CausalDecompError(f"`{name}` must be a number; got {value!r}.")
+    return float(value)

@@ -1,0 +1,147 @@
+"""The regression-style table of one result."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._engine.analysis import Analysis, Outcome
+from .._messages import counted, listing
+from .render import Row, Table, number_format, p_value
+
+_SHOWN_QUANTILES = (0.1, 0.25, 0.5, 0.75, 0.9)
+
+
+def facts(analysis: Analysis, outcome: Outcome, nobs: int, trimmed: int) -> dict[str, str]:
+    options, dataset = analysis.options, analysis.datasets[0]
+    first = dataset.samples[0]
+    found = {"Formula": " ".join(analysis.formula.split()), "Outcome": first.outcome_name}
+    gaps = [
+        f"{sample.groups.labels[a]} minus {sample.groups.labels[b]}"
+        for sample in dataset.samples
+        for a, b in sample.pairs
+    ]
+    if gaps:
+        found["Gap"] = f"{'; '.join(gaps)} ({first.groups.name})"
+    found |= outcome.facts
+    rows = [f"{nobs:,} used"]
+    for reason, count in dataset.left_out.items():
+        causes = ", ".join(f"{name} {lost:,}" for name, lost in dataset.missing.items())
+        rows.append(f"{count:,} {reason}" + f" ({causes})" * (reason == "with missing values"))
+    if options.trim:
+        rows.append(f"{trimmed:,} trimmed at {options.trim:g}")
+    found["Rows"] = "; ".join(rows)
+    if options.weights is not None:
+        found["Weights"] = options.weights
+    roles: dict[str, list[str]] = {}
+    for role, learner in outcome.learners.items():
+        roles.setdefault(learner, []).append(role.replace("_", " "))
+    found["Learners"] = "; ".join(f"{name} ({', '.join(used)})" for name, used in roles.items())
+    found["Folds"] = "none" if options.folds is None else str(options.folds)
+    if options.repeats > 1:
+        found["Folds"] += f", averaged over {options.repeats} splits"
+    found["Std. errors"] = standard_errors(analysis)
+    return found
+
+
+def standard_errors(analysis: Analysis) -> str:
+    options, dataset = analysis.options, analysis.datasets[0]
+    words = ["influence function"]
+    if dataset.replicates is not None:
+        words = [
+            f"{len(dataset.replicates.weights)} replicate weights, {dataset.replicates.method}"
+        ]
+    elif options.vcov == "bootstrap":
+        words = [f"bootstrap, {options.n_boot:,} samples"]
+        words += ["percentile intervals"] * (options.interval == "percentile")
+    if dataset.design.description:
+        named = [name for name in (options.cluster, options.strata) if name]
+        words.append(f"{dataset.design.description} ({', '.join(named)})")
+    if np.isfinite(dataset.df):
+        words.append(f"t with {dataset.df:,.0f} df")
+    if len(analysis.datasets) > 1:
+        words.append(f"Rubin's rules over {counted(len(analysis.datasets), 'imputation')}")
+    return "; ".join(words)
+
+
+def block_names(table: pd.DataFrame) -> pd.Series:
+    """What tells a tidy table's blocks of terms apart, in words. Empty for a single block."""
+    pieces = []
+    if table["comparison"].nunique() > 1:
+        pieces.append(table["comparison"])
+    if "quantile" in table or "measure" in table:
+        measure = table["measure"].str.capitalize() if "measure" in table else "Mean"
+        quantile = table.get("quantile", pd.Series(np.nan, table.index))
+        pieces.append(quantile.map("Quantile {:g}".format).where(quantile.notna(), measure))
+    names = [", ".join(parts) for parts in zip(*pieces, strict=True)] or [""] * len(table)
+    return pd.Series(names, table.index, dtype=object)
+
+
+def shown_quantiles(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """A long grid cut down to a few of its quantiles, and a note that says so."""
+    grid = table["quantile"].dropna().unique() if "quantile" in table else np.array([])
+    if len(grid) <= len(_SHOWN_QUANTILES):
+        return table, []
+    shown = {grid[np.abs(grid - wanted).argmin()] for wanted in _SHOWN_QUANTILES}
+    compact = table["quantile"].isna() | (
+        table["quantile"].isin(shown) & (table["term"] != "counterfactual")
+    )
+    return table[compact], [
+        f"{len(shown)} of {len(grid)} quantiles are shown; see tidy() and plot()."
+    ]
+
+
+def summary_table(
+    title: str,
+    header: dict[str, str],
+    tidy: pd.DataFrame,
+    *,
+    labels: dict[str, str],
+    parts: Sequence[str],
+    apart: Sequence[str],
+    level: float,
+    notes: Sequence[str],
+    statistic: str,
+    digits: int | None,
+) -> Table:
+    tidy, remarks = shown_quantiles(tidy)
+    spec = number_format(tidy["std_error"], digits)
+    names = block_names(tidy)
+    rows: list[Row] = []
+    withheld = []
+    for name, block in tidy.groupby(names, sort=False):
+        if name:
+            rows.append(Row([str(name)], ruled=bool(rows)))
+        total = block[block["term"] == "total"]
+        clear = bool(len(total)) and bool((total["conf_low"] * total["conf_high"] > 0).all())
+        if parts and not clear:
+            withheld.append(name)
+        for row in block.to_dict("records"):
+            cells = [labels[row["term"]], *_numbers(row, spec)]
+            if parts:
+                share = row["estimate"] / total["estimate"].iloc[0] if clear else None
+                cells.append(f"{share:z.1%}" if clear and row["term"] in parts else "")
+            if "fmi" in row:
+                cells.append(f"{row['fmi']:.2f}")
+            rows.append(Row(cells, row["term"] in parts, row["term"] in apart and not name))
+    columns = ["", "Estimate", "Std. err.", statistic, "p", f"{level * 100:g}% interval"]
+    columns += ["Share"] * bool(parts) + ["FMI"] * ("fmi" in tidy)
+    if withheld:
+        where = f" ({listing(withheld, quote=False, most=3)})" if any(withheld) else ""
+        remarks.append(f"Shares are withheld where the total's interval includes zero{where}.")
+    return Table(title, list(header.items()), columns, rows, [*remarks, *notes])
+
+
+def _numbers(row: dict[Any, Any], spec: str) -> list[str]:
+    return [
+        format(row["estimate"], spec),
+        format(row["std_error"], spec),
+        "" if np.isnan(row["statistic"]) else f"{row['statistic']:z.2f}",
+        p_value(row["p_value"]),
+        interval(row, spec),
+    ]
+
+
+def interval(row: dict[Any, Any], spec: str) -> str:
+    return f"[{row['conf_low']:{spec}}, {row['conf_high']:{spec}}]"
