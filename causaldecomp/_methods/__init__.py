@@ -1,0 +1,1 @@
+"""The decompositions. Each has its equations, its result and its public function."""

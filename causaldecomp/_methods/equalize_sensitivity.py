@@ -1,0 +1,87 @@
+"""The sensitivity analysis of `equalize` (section 5)."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from .._engine.problem import MAIN
+from .._engine.sample import Sample, group_factor
+from .._formula.grammar import Term, union
+from .._inference.estimate import Estimate, Population
+from .._messages import CausalDecompError, is_number
+from .._results.result import Result
+from .._results.sensitivity import Sensitivity, linear_effects, strength
+from .._types import Array
+
+
+class EqualizeSensitivity(Sensitivity):
+    """See `Sensitivity`. Every observed confounder and baseline covariate is a benchmark."""
+
+    _strengths: ClassVar[dict[str, str]] = {
+        "gamma": "its effect on the outcome",
+        "beta": "how much commoner it is in group a, given the mediators",
+    }
+
+    def __init__(self, result: Result) -> None:
+        signs = {"reduction": -1.0, "remaining": 1.0}
+        bias = {key: Estimate(signs[key.term]) for key in result._select(MAIN) if key.term in signs}
+        self._sample = result._analysis.datasets[0].samples[0]
+        overlap = result._outcome.runs[0][0].findings.overlap
+        assert overlap is not None
+        self._overlap = overlap
+        super().__init__(result, bias, tuple(signs), _benchmarks(self._sample, overlap.weights))
+
+    def adjust(self, gamma: Any, beta: Any) -> pd.DataFrame:
+        """The tidy table with the confounder's bias taken out (equations 8 to 10).
+
+        Parameters
+        ----------
+        gamma : float, or a value for each row
+            Its effect on the outcome. If that varies with the mediators, give a function of
+            `sample` or a Series; it is averaged over group b's standardized mediators.
+        beta : float, or a value for each row
+            Its prevalence in group a less that in b, given mediators and baseline covariates.
+            If that varies with the baseline covariates, it is averaged over everyone.
+        """
+        if not (is_number(gamma) or is_number(beta)):
+            raise CausalDecompError("Only one of `gamma` and `beta` can vary from row to row.")
+        sample, overlap = self._sample, self._overlap
+
+        def averaged(value: Any, name: str, weights: Array) -> float:
+            if np.ndim(value) == 0 and not (callable(value) or isinstance(value, str)):
+                return strength(value, name)
+            return Population(weights).average(self._result._per_row(value, name)[sample.positions])
+
+        standardized = overlap.weights * overlap.multipliers()
+        return self._adjusted(
+            {
+                sample.comparison(a, b): averaged(beta, "beta", overlap.weights)
+                * averaged(gamma, "gamma", standardized * (sample.groups.codes == b))
+                for a, b in sample.pairs
+            }
+        )
+
+
+def _benchmarks(sample: Sample, weights: Array) -> list[tuple[str, str, float, float]]:
+    """Each covariate's coefficient for the outcome, and the group's coefficient for it."""
+    roles, group = sample.roles, Term.of(group_factor(sample.roles))
+    covariates = [term for term in union(roles.within, roles.adjusting) if len(term.factors) == 1]
+    features, gammas = linear_effects(
+        sample, union([group], roles.explaining, covariates), sample.outcome, weights
+    )
+    matrix, found = features.raw(), []
+    examples = np.unique(sample.groups.codes, return_index=True)[1]
+    for column, (name, term) in enumerate(zip(features.names, features.column_terms, strict=True)):
+        if term is None or term not in covariates or name in features.aliased:
+            continue
+        others = [t for t in roles.within if not roles.columns_of([t]) & roles.columns_of([term])]
+        given, betas = linear_effects(
+            sample, union([group], roles.explaining, others), matrix[:, column], weights
+        )
+        levels = given.raw(rows=examples) @ (betas * [t == group for t in given.column_terms])
+        found += [
+            (sample.comparison(a, b), name, gammas[column], levels[a] - levels[b])
+            for a, b in sample.pairs
+        ]
+    return found
