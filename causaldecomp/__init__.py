@@ -1,0 +1,40 @@
+"""Why do these groups differ? Five decompositions of a disparity, with standard errors.
+
+One grammar serves them all: `outcome ~ what may explain the gap | group + within | adjust for`.
+See `decompose`, `kob`, `equalize`, `heterogeneity` and `slopes`.
+"""
+
+from . import datasets
+from ._files.read import read
+from ._messages import CausalDecompError, CausalDecompWarning
+from ._methods.decompose import decompose
+from ._methods.equalize import equalize
+from ._methods.heterogeneity import heterogeneity
+from ._methods.kob import kob
+from ._methods.slopes import slopes
+from ._nuisance.registry import learners, register_learner
+from ._results.compare import plot, table
+from ._results.render import Table
+from ._results.result import Result
+from ._simulation.simulate import simulate
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "CausalDecompError",
+    "CausalDecompWarning",
+    "Result",
+    "Table",
+    "datasets",
+    "decompose",
+    "equalize",
+    "heterogeneity",
+    "kob",
+    "learners",
+    "plot",
+    "read",
+    "register_learner",
+    "simulate",
+    "slopes",
+    "table",
+]
