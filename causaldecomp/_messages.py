@@ -55,7 +55,9 @@ def counted(number: int, noun: str = "row") -> str:
 def nearest(word: Any, known: Iterable[Any]) -> str:
     """A sentence that suggests the closest known name, or nothing."""
     names = {str(name).casefold(): name for name in known}
-    close = difflib.get_close_matches(str(word).casefold(), names, n=1)
+    typed = str(word).casefold()
+    shuffled = [name for name in names if sorted(name) == sorted(typed)]
+    close = shuffled or difflib.get_close_matches(typed, names, n=1)
     return f" Did you mean {names[close[0]]!r}?" if close else ""
 
 

@@ -60,7 +60,7 @@ def dominant_rows(estimates: Mapping[Key, Estimate], size: int) -> list[Note]:
             if squares @ squares > 1 / _FEW_DOMINANT_ROWS:
                 terms[key.term], largest = None, max(largest, squares.max())
     text = (
-        f"The standard error of {listing(terms, quote=False)} rests on a handful of rows; one alone "
+        f"The standard error of {listing(terms, quote=False)} rests on a few rows; one alone "
         f"gives {largest:.0%} of a variance. Intervals may be too narrow. See `influence`, and "
         "consider trim=."
     )

@@ -17,15 +17,19 @@ def read_supplied(given: Any, role: str, columns: Sequence[Any] | None, classes:
     wanted = [str(name) for name in columns or ()]
     if classes == 2 and len(names) == 1:
         wanted = wanted[1:]
-    named = not isinstance(table.columns, pd.RangeIndex)
-    if named and wanted and set(wanted) <= set(names):
+    named = any(name not in (None, at) for at, name in enumerate(table.columns))
+    if wanted and set(wanted) <= set(names):
         table = table.iloc[:, [names.index(name) for name in wanted]]
     elif len(names) != max(len(wanted), 1) or (named and len(names) > 1):
         need = f"the columns {listing(wanted)}, by name or in that order"
         raise CausalDecompError(
             f"`{option}` needs {need if len(wanted) > 1 else 'one column'}; got {listing(names)}."
         )
-    values = table.apply(pd.to_numeric, errors="coerce").to_numpy(float, na_value=np.nan)
+    values = (
+        table.set_axis(range(table.shape[1]), axis=1)
+        .apply(pd.to_numeric, errors="coerce")
+        .to_numpy(float, na_value=np.nan)
+    )
     if bad := int((~np.isfinite(values)).any(axis=1).sum()):
         raise CausalDecompError(f"`{option}` is missing or not a number in {counted(bad)} used.")
     if classes and (values.min() < 0 or values.max() > 1):

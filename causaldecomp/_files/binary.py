@@ -74,7 +74,7 @@ def read_spss(path: Path, labels: bool = True, encoding: str | None = None) -> p
 
 def read_sas(path: Path, encoding: str | None = None) -> pd.DataFrame:
     transport = path.suffix.lower() == ".xpt"
-    frame = pd.read_sas(path, format="xport" if transport else "sas7bdat")
+    frame = pd.read_sas(path, format="xport" if transport else "sas7bdat", encoding=None)
     for name, column in frame.items():
         if column.dtype == object:
             found = [value for value in column.unique() if isinstance(value, bytes)]

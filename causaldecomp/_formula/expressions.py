@@ -128,7 +128,7 @@ class Expression:
             return match[0]
         for known in (name, root):
             if known in FUNCTIONS and (
-                after or not callable(FUNCTIONS[known]) or known[0].isupper()
+                after or known == "contr" or known[0].isupper() or name.startswith("np.")
             ):
                 alias = self._functions.setdefault(known, f"_function{len(self._functions)}")
                 return alias + name[len(known) :] + after

@@ -160,7 +160,10 @@ def check_labels(name: str, values: pd.Series) -> None:
 
 
 def aligned(values: Any, index: pd.Index, option: str) -> Any:
-    """Values given beside the data, in the data's row order: by label if they have labels."""
+    """Values given beside the data, in the data's row order: by label if they have labels.
+
+    Columns that came without names are named None.
+    """
     if isinstance(values, Mapping):
         return pd.DataFrame({name: aligned(v, index, option) for name, v in values.items()})
     if (
@@ -168,7 +171,9 @@ def aligned(values: Any, index: pd.Index, option: str) -> Any:
         and 0 < len(values) < len(index)
         and np.ndim(values[0]) == 1
     ):
-        return pd.concat([aligned(v, index, option) for v in values], axis=1, ignore_index=True)
+        return pd.concat([aligned(v, index, option) for v in values], axis=1).set_axis(
+            [None] * len(values), axis=1
+        )
     if isinstance(values, pd.Series | pd.DataFrame):
         if values.index.equals(index):
             return values.reset_index(drop=True)
@@ -184,4 +189,8 @@ def aligned(values: Any, index: pd.Index, option: str) -> Any:
             f"`{option}` needs one entry for each of the data's {counted(len(index))}, or a Series "
             f"on the data's index; got the shape {array.shape}."
         )
-    return pd.Series(array) if array.ndim == 1 else pd.DataFrame(array)
+    return (
+        pd.Series(array)
+        if array.ndim == 1
+        else pd.DataFrame(array, columns=[None] * array.shape[1])
+    )

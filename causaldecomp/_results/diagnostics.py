@@ -64,7 +64,7 @@ class Diagnostics(Report):
         with repeatable():
             for sample, run in zip(dataset.samples, outcome.runs[0], strict=True):
                 name = sample.comparison(*sample.pairs[0]) if len(sample.pairs) == 1 else "all"
-                problem = analysis.build(sample, replace(options, folds=options.folds or 5))
+                problem = analysis.build(sample, options)
                 assert run.findings.overlap is not None
                 self._overlaps[name] = run.findings.overlap
                 balances[name] = _balance(problem, run.findings.overlap)
@@ -97,6 +97,7 @@ class Diagnostics(Report):
         options, rows = problem.options, []
         try:
             workers = Workers(options.n_jobs, options.progress)
+            problem.options = replace(options, folds=options.folds or 5)
             fitter = fitter_for(problem, problem.sample.weights, 0, workers)
             fitter = replace(fitter, scoring=True, clip=options.clip or 1e-4)
             fitter.crossfit(problem.predict, nested=problem.nested)
@@ -148,7 +149,7 @@ class Diagnostics(Report):
             frame_table(
                 f"Rows lost to missing values{_part(missing, self.missing)}",
                 missing,
-                {"used": ".4g", "lost": ".4g", "difference": ".1f", "p_value": ".3f"},
+                {"used": ".4g", "lost": ".4g", "difference": ".1f", "p_value": ".2g"},
                 "Unweighted means where observed; the difference is standardized, in percent.",
             ),
         ]

@@ -129,7 +129,7 @@ class Result:
 
     @property
     def params(self) -> pd.Series:
-        """The estimates, by term; and by comparison and quantile, where there are several."""
+        """The estimates by term, as "total" or, among several, as "total (b - a, 0.5)"."""
         return self._series("estimate")
 
     @property
@@ -297,25 +297,16 @@ class Result:
     def _repr_html_(self) -> str:
         return self.summary().to_html()
 
-    # maketables reads these.
+    # maketables reads these, and `params`, `bse` and `pvalues`.
+
+    @property
+    def endog_names(self) -> str:
+        """The outcome, under statsmodels' name for it."""
+        return self._facts["Outcome"]
 
     @property
     def __maketables_coef_table__(self) -> pd.DataFrame:
-        tidy, blocks = self._tidy, summary.block_names(self._tidy)
-        names = tidy["term"].where(blocks == "", tidy["term"] + " (" + blocks + ")")
-        columns = {"estimate": "b", "std_error": "se", "statistic": "t", "p_value": "p"}
-        if self._inference.alpha == 0.05:
-            columns |= {"conf_low": "ci95l", "conf_high": "ci95u"}
-        return tidy[list(columns)].rename(columns=columns).set_axis(pd.Index(list(names)))
-
-    @property
-    def __maketables_depvar__(self) -> str:
-        return self._facts["Outcome"]
-
-    def __maketables_stat__(self, key: str) -> Any:
-        return {"N": self.nobs, "se_type": self._facts["Std. errors"]}.get(key)
-
-    __maketables_default_stat_keys__: ClassVar[list[str]] = ["N"]
+        return pd.DataFrame({"b": self.params, "se": self.bse, "p": self.pvalues})
 
     # For the methods' own results
 
@@ -382,10 +373,9 @@ class Result:
             "quantile": [key.quantile or key.measure for key in keys],
         }
         levels = {name: values for name, values in levels.items() if len(set(values)) > 1}
-        terms = pd.Index([key.term for key in keys], name="term")
-        if not levels:
-            return terms
-        return pd.MultiIndex.from_arrays([*levels.values(), terms], names=[*levels, "term"])
+        places = [f" ({', '.join(map(str, p))})" for p in zip(*levels.values(), strict=True)]
+        names = zip(keys, places or [""] * len(keys), strict=True)
+        return pd.Index([key.term + place for key, place in names], name="term")
 
     @property
     def _row_labels(self) -> pd.Index:

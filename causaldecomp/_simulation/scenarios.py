@@ -30,7 +30,7 @@ class Scenario:
     method: str
     options: dict[str, Any]
     sample: Callable[[World, Draw], Drawn]
-    truth: Callable[[World], dict[Any, float]]
+    truth: Callable[[World], dict[str, float]]
     always_binary: bool = False
 
 
@@ -73,7 +73,7 @@ def _curves(world: World, g: int) -> tuple[Array, Array]:
     return _given_x1(world, g, AXIS)
 
 
-def _treated_truth(world: World, *, conditional: bool) -> dict[Any, float]:
+def _treated_truth(world: World, *, conditional: bool) -> dict[str, float]:
     baseline, gained, rate, ate = np.zeros((4, 2))
     for g in (0, 1):
         x = grid(world, g)
@@ -113,7 +113,7 @@ def _kob_sample(world: World, draw: Draw, *, quantiles: bool) -> Drawn:
     return Drawn(columns, f"y ~ {_sum(1, world.covariates)} | group", predictions)
 
 
-def _kob_truth(world: World, *, quantiles: bool) -> dict[Any, float]:
+def _kob_truth(world: World, *, quantiles: bool) -> dict[str, float]:
     from scipy import optimize
 
     means = [world.mean(grid(world, g), h, 0.4 * h) for g, h in ((1, 1), (0, 0), (1, 0))]
@@ -150,10 +150,10 @@ def _kob_truth(world: World, *, quantiles: bool) -> dict[Any, float]:
     cdfs = below(points)
     pooled = cdfs[:, :2].mean(axis=1)
     ranks = (pooled[1:] + pooled[:-1]) / 2 @ np.diff(cdfs, axis=0)
-    found: dict[Any, float] = {("mean", term): value for term, value in terms(*ranks).items()}
+    found: dict[str, float] = {f"{term} (mean)": value for term, value in terms(*ranks).items()}
     for p in _QUANTILES:
         cut = optimize.brentq(lambda y, p=p: below(y)[:2].mean() - p, -10, 10)
-        found |= {(p, term): value for term, value in terms(*(1 - below(cut))).items()}
+        found |= {f"{term} ({p})": value for term, value in terms(*(1 - below(cut))).items()}
     return found
 
 
@@ -199,7 +199,7 @@ def _mediated_sample(world: World, draw: Draw) -> Drawn:
     )
 
 
-def _mediated_truth(world: World) -> dict[Any, float]:
+def _mediated_truth(world: World) -> dict[str, float]:
     model, u = _Mediation(world), uniforms(7, 19)
     z = special.ndtri(u)
 
@@ -234,7 +234,7 @@ def _versions_sample(world: World, draw: Draw) -> Drawn:
     )
 
 
-def _versions_truth(world: World) -> dict[Any, float]:
+def _versions_truth(world: World) -> dict[str, float]:
     """Equations (12) and (14). The control arm has one version, so only Δ1 draws on it."""
     (rates, means, within), adjusted = np.zeros((3, 2, 3)), np.zeros(2)
     for g in (0, 1):
@@ -275,7 +275,7 @@ def _slopes_sample(world: World, draw: Draw, *, transition: bool) -> Drawn:
     return Drawn(columns, formula, {"propensity": propensity, "outcome": means})
 
 
-def _slopes_truth(world: World, *, transition: bool) -> dict[Any, float]:
+def _slopes_truth(world: World, *, transition: bool) -> dict[str, float]:
     g = AXIS[:, None] / 2
     x = world.locate(special.ndtri(uniforms(world.covariates)), g)
     propensity = world.propensity(x, g)

@@ -1,0 +1,111 @@
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import assert_same, refused
+from scipy import special
+
+import causaldecomp as cd
+
+
+def test_with_a_binary_background_counterfactual_0_is_the_baseline_of_decompose():
+    simulated = cd.simulate("decompose")
+    data = simulated.data.assign(group=simulated.data.group == "a")
+    assert_same(
+        cd.slopes(simulated.formula, data).contrast("counterfactual_0"),
+        simulated.fit().contrast("baseline"),
+    )
+
+
+def test_a_transition_needs_no_outcome_for_the_untreated():
+    simulated = cd.simulate("transition")
+    data = simulated.data
+    fit = cd.slopes(
+        simulated.formula,
+        data.assign(y=data.y.where(data.treated == 1)),
+        thesis="transition",
+        missing="raise",
+    )
+    assert_same(fit, simulated.fit(), 0)
+    assert fit.sample.y.isna().sum() == (data.treated == 0).sum()
+    lost = data.assign(y=data.y.mask(data.index < 100))
+    assert (
+        cd.slopes(simulated.formula, lost, thesis="transition").nobs
+        == 2000 - data.treated[:100].sum()
+    )
+
+
+def selected(size):
+    generator = np.random.default_rng(0)
+    g, x = generator.standard_normal((2, size))
+    previous = generator.random(size) < special.expit(0.3 + g + 1.5 * x)
+    treated = previous & (generator.random(size) < special.expit(0.5 * g + 0.7 * x))
+    y = np.where(treated, generator.random(size) < special.expit(0.4 * g + x), np.nan)
+    return pd.DataFrame({"g": g, "x": x, "previous": previous, "treated": treated, "y": y})
+
+
+@pytest.mark.parametrize("scale", ["logit", "linear"])
+def test_selection_into_the_previous_transition(scale):
+    points, mass = np.polynomial.hermite_e.hermegauss(30)
+    g, mass = points[:, None], mass / mass.sum()
+    reached = special.expit(0.3 + g + 1.5 * points) * mass
+    fit = cd.slopes(
+        "y ~ treated | g | x",
+        selected(200_000),
+        thesis="transition",
+        previous="previous",
+        scale=scale,
+    )
+    for term, chance in (
+        ("counterfactual_1", 0.4 * g + points),
+        ("treatment", 0.5 * g + 0.7 * points),
+    ):
+        curve = np.average(special.expit(chance), axis=1, weights=reached)
+        truth = mass @ (points * (special.logit(curve) if scale == "logit" else curve))
+        assert abs(fit.params[term] - truth) < 4 * fit.bse[term]
+
+
+def test_the_second_stage_never_sees_a_rows_own_outcome(monkeypatch):
+    from causaldecomp._nuisance.crossfit import Fitter
+
+    data, seen, real = selected(1500), [], Fitter.crossfit
+    monkeypatch.setattr(Fitter, "crossfit", lambda *a, **k: seen.append(real(*a, **k)) or seen[-1])
+    row = data.index[data.treated][0]
+    for value in (0, 1):
+        data.loc[row, "y"] = value
+        cd.slopes(
+            "y ~ treated | g | x",
+            data,
+            thesis="transition",
+            previous="previous",
+            learner="lasso",
+            folds=2,
+        )
+    assert all(np.array_equal(seen[0][name][row], seen[1][name][row]) for name in seen[0])
+    assert not np.array_equal(seen[0][1], seen[1][1])
+
+
+def test_means_outside_the_unit_interval_are_bounded_and_counted():
+    data = selected(3000).assign(y=lambda d: (d.g + d.x / 2 > 0) * 1)
+    fit = cd.slopes("y ~ treated | g | x", data, thesis="transition")
+    assert np.isfinite(fit.bse).all()
+    assert any("counterfactual_1" in note and "bounded" in note for note in fit.notes)
+
+
+@pytest.mark.parametrize(
+    ("formula", "options", "message"),
+    [
+        ("x ~ treated | g", {"scale": "logit"}, "outcome of 0 and 1"),
+        (
+            "x ~ previous | g",
+            {"thesis": "transition", "scale": "linear", "previous": "treated"},
+            "without the previous one",
+        ),
+        ("x ~ treated | g", {"previous": "previous"}, 'thesis="transition"'),
+        ("y ~ treated | g + x", {}, "only the group"),
+        ("x ~ treated | g", {"thesis": "equaliser"}, "Did you mean"),
+    ],
+    ids=str,
+)
+def test_bad_input(formula, options, message):
+    with refused(message):
+        cd.slopes(formula, selected(500), **options)
