@@ -8,6 +8,7 @@ cps_men_1983_85.csv.gz and midus_synthetic.csv; see --data.
 """
 
 import argparse
+import compileall
 import os
 import platform
 import subprocess
@@ -197,6 +198,8 @@ def equalize(folder):
 
 
 def startup(_):
+    compileall.compile_dir(Path(cd.__file__).parent, quiet=1)  # as pip does on installing
+
     def importing(name):
         return lambda: subprocess.run([sys.executable, "-c", f"import {name}"], check=True)
 
@@ -226,7 +229,8 @@ def main():
             print(*rows[-1], sep=" | ", flush=True)
     if not arguments.sections:
         table = markdown(pd.DataFrame(rows, columns=["Work", "Measured", "Result", "Target", ""]))
-        machine = f"{os.cpu_count()} {platform.machine()} cores, {platform.system()}, Python {platform.python_version()}"
+        machine = f"{os.cpu_count()} {platform.machine()} cores, {platform.system()}"
+        machine += f", Python {platform.python_version()}"
         replace_section(DOCS / "performance.md", "speed", f"Measured on {machine}.\n\n{table}")
 
 

@@ -10,6 +10,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+TOO_NARROW = "Intervals may be too narrow."
+
 
 class CausalDecompError(ValueError):
     """The formula, the data or an option cannot be used. The message says what to change."""

@@ -82,7 +82,7 @@ def test_codes_sparse_rows_and_truth_values_survive(tmp_path):
     [
         ("a;b\n1.234;2\n", "thousands separator", {"decimal": ","}, 1234),
         ('a,b\n"1,234",2\n', "thousands separator", {"decimal": "."}, 1234),
-        ("a,b\nПривет,2\n".encode("cp1251"), "Line 2.*encoding", {"encoding": "cp1251"}, "Привет"),
+        ("a,b\nЮля,2\n".encode("cp1251"), "Line 2.*encoding", {"encoding": "cp1251"}, "Юля"),
         ("a,1990,2000\nx,1,2\n", "column names", {"header": 1}, "x"),
     ],
 )

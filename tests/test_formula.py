@@ -160,7 +160,8 @@ def test_unused_levels_are_dropped():
 def test_unusual_names():
     data = DATA.rename(columns={"wage": "pay | ~ é", "age": "age.years", "urban": "class"})
     fit = cd.decompose(
-        "log(`pay | ~ é`) ~ college | race | age.years + I(age.years^2) + class + I(class * age.years)",
+        "log(`pay | ~ é`) ~ college | race | "
+        "age.years + I(age.years^2) + class + I(class * age.years)",
         data,
     )
     assert_same(fit, gap("age + I(age^2) + urban + urban:age"))

@@ -20,7 +20,8 @@ def test_workers_use_one_thread_each():
 
 def test_importing_leaves_the_heavy_libraries_alone():
     heavy = "{'sklearn', 'lightgbm', 'statsmodels', 'matplotlib', 'joblib', 'scipy.stats'}"
-    code = f"import sys, formulaic; before = set(sys.modules); import causaldecomp; print({heavy} & set(sys.modules) - before)"
+    code = "import sys, formulaic; before = set(sys.modules); import causaldecomp; "
+    code += f"print({heavy} & set(sys.modules) - before)"
     assert (
         subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
         == "set()\n"

@@ -6,12 +6,12 @@ import numpy as np
 
 from .._inference.estimate import Estimate
 from .._inference.variance import row_scores
-from .._messages import Note, counted, listing
+from .._messages import TOO_NARROW, Note, counted, listing
 from .._nuisance.crossfit import Log
 from .._nuisance.registry import Parametric
 from .problem import Key, Problem
 
-FEW_CLUSTERS = 30
+_FEW_CLUSTERS = 30
 _FEW_CLUSTERS_IN_GROUP = 15
 _FEW_DOMINANT_ROWS = 8
 
@@ -28,7 +28,7 @@ def problem_notes(problem: Problem) -> list[Note]:
         )
     if sample.clusters is None:
         return notes
-    if (count := len(np.unique(sample.clusters))) < FEW_CLUSTERS:
+    if (count := len(np.unique(sample.clusters))) < _FEW_CLUSTERS:
         notes.append(
             Note(
                 f"The sample has only {counted(count, 'cluster')} of {options.cluster}. With so "
@@ -49,7 +49,8 @@ def problem_notes(problem: Problem) -> list[Note]:
 
 def dominant_rows(estimates: Mapping[Key, Estimate], size: int) -> list[Note]:
     """Warn where a variance is the work of a handful of rows, as in the designs that undercover."""
-    terms, largest, widest = {}, 0.0, 0.0
+    terms: dict[str, None] = {}
+    largest = widest = 0.0
     for key, estimate in estimates.items():
         squares = row_scores(estimate, size)
         squares *= squares
@@ -61,8 +62,8 @@ def dominant_rows(estimates: Mapping[Key, Estimate], size: int) -> list[Note]:
                 terms[key.term], largest = None, max(largest, squares.max())
     text = (
         f"The standard error of {listing(terms, quote=False)} rests on a few rows; one alone "
-        f"gives {largest:.0%} of a variance. Intervals may be too narrow. See `influence`, and "
-        "consider trim=."
+        f"gives {largest:.0%} of a variance. {TOO_NARROW} "
+        "The result's influence shows which; consider trim=."
     )
     return [Note(text)] if terms else []
 

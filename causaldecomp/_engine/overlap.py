@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from .._formula.levels import Levels
-from .._messages import CausalDecompError, Note, counted, listing
+from .._messages import TOO_NARROW, CausalDecompError, Note, counted, listing
 from .._types import Array
 
 _NUMERICAL_ZERO = 1e-8
-FEW_EFFECTIVE_ROWS = 30
+_FEW_EFFECTIVE_ROWS = 30
 
 
 def by_level(probabilities: Array) -> Array:
@@ -22,14 +22,14 @@ def by_level(probabilities: Array) -> Array:
 
 def inverse(member: Array, probability: Array, weights: Array, level: str) -> Array:
     """1(member) / probability."""
-    member = member & (weights > 0)
-    if impossible := int((member & (probability < _NUMERICAL_ZERO)).sum()):
+    possible = probability >= _NUMERICAL_ZERO
+    if impossible := int((member & ~possible & (weights > 0)).sum()):
         raise CausalDecompError(
             f"{counted(impossible)} with {level} got a predicted probability of zero (or less) for "
             "it, which would be an infinite weight. Drop such rows with trim=0.01, bound them "
             "with clip=0.01, or use a simpler model."
         )
-    return np.divide(1.0, probability, out=np.zeros(len(member)), where=member)
+    return np.divide(1.0, probability, out=np.zeros(len(member)), where=member & possible)
 
 
 def stabilized(member: Array, probability: Array, weights: Array, level: str) -> Array:
@@ -124,26 +124,23 @@ class Overlap:
         if self.groups is not None:
             where += f" among {self.groups.name} = " + table["group"].map(str)
         kept = table["effective_rows"] / table["rows"]
-        if (poor := (table["unmatched"] > 0.05) | (kept < 0.2)).any():
-            worst = (
-                table["unmatched"].idxmax() if table["unmatched"].max() > 0.05 else kept.idxmin()
+        few, unmatched = table["effective_rows"] < _FEW_EFFECTIVE_ROWS, table["unmatched"]
+        if unmatched.max() > 0.05 or kept.min() < 0.2:
+            worst = unmatched.idxmax() if unmatched.max() > 0.05 else kept.idxmin()
+            row, serious = table.loc[worst], few.any() or unmatched.max() > 0.25 or kept.min() < 0.1
+            text = (
+                f"{subject}: the {counted(row['rows'])} with {where[worst]} count as "
+                f"{row['effective_rows']:,.0f} once weighted, and {row['unmatched']:.0%} of the "
+                "rows that they stand in for have almost no chance of being one of them. "
+                f"{f'{TOO_NARROW} ' if serious else ''}See diagnostics(), and consider trim=."
             )
-            row = table.loc[worst]
-            notes.append(
-                Note(
-                    f"{subject}: {where[worst]} is all but impossible for "
-                    f"{row['unmatched']:.0%} of the rows that it must stand in for, and its "
-                    f"{counted(row['rows'])} count as {row['effective_rows']:,.0f} once weighted. "
-                    "See diagnostics(), and consider trim=.",
-                    serious=bool(table["unmatched"][poor].max() > 0.25 or kept.min() < 0.1),
-                )
-            )
-        if (few := table["effective_rows"] < FEW_EFFECTIVE_ROWS).any():
+            notes.append(Note(text, bool(serious)))
+        elif few.any():
             cells = where[few] + table["effective_rows"][few].map(" ({:.0f})".format)
             notes.append(
                 Note(
-                    f"Once weighted, fewer than {FEW_EFFECTIVE_ROWS} effective rows have "
-                    f"{listing(cells, quote=False, most=4)}. Intervals may be too narrow."
+                    f"Once weighted, fewer than {_FEW_EFFECTIVE_ROWS} effective rows have "
+                    f"{listing(cells, quote=False, most=4)}. {TOO_NARROW}"
                 )
             )
         return notes

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from scipy.linalg import blas
 
 from .._messages import CausalDecompError
 from .._types import Array
@@ -110,16 +111,19 @@ def total(estimates: Iterable[Estimate]) -> Estimate:
 
 
 def accumulate(parts: Iterable[tuple[Score, float]], size: int) -> Array:
-    found = np.zeros(size)
+    """The weighted sum of some scores, on all `size` rows."""
+    found = None
     for score, weight in parts:
         if weight == 0:
             continue
-        values = score.values if weight == 1 else weight * score.values
-        if score.rows is None:
-            found += values
+        if score.rows is not None:
+            found = np.zeros(size) if found is None else found
+            found[score.rows] += weight * score.values
+        elif found is None:
+            found = weight * score.values
         else:
-            found[score.rows] += values
-    return found
+            found = blas.daxpy(score.values, found, a=weight)  # in place, with no temporary
+    return np.zeros(size) if found is None else found
 
 
 class Population:

@@ -108,8 +108,9 @@ def geometry(scene: Scene, ax: "Axes | None") -> "Axes":
     a, b = groups = [
         rows.set_index("term")["estimate"] for _, rows in table.groupby("group", sort=False)
     ]
+    names = table["group"].unique()
     shares = np.array([0, min(1.0, 1.35 * max(a["treated"], b["treated"]))])
-    for number, (name, group) in enumerate(zip(table["group"].unique(), groups, strict=True), 1):
+    for number, (name, group) in enumerate(zip(names, groups, strict=True), 1):
         line = group["baseline"] + shares * group["ate"]
         ax.plot(shares, line, label=plain(f"{name}, treated at random"), **canvas.line(number))
         ax.plot(
@@ -127,21 +128,21 @@ def geometry(scene: Scene, ax: "Axes | None") -> "Axes":
     a_parallel, a_own = (a["baseline"] + a["treated"] * group["ate"] for group in (b, a))
     ax.hlines(b_own, b["treated"], a["treated"], color=canvas.GREY, linestyle=":", linewidth=1)
     segments = [
-        ("baseline", 0, b["baseline"], a["baseline"], 1),
-        ("prevalence", a["treated"], b_own, b_equal, 1),
-        ("effect", a["treated"], a_parallel, a_own, 1),
-        ("selection", a["treated"], a_own, a["mean"], -1),
-        ("selection", b["treated"], b_own, b["mean"], -1),
+        (scene.labels["baseline"], 0, b["baseline"], a["baseline"], 1),
+        (scene.labels["prevalence"], a["treated"], b_own, b_equal, 1),
+        (scene.labels["effect"], a["treated"], a_parallel, a_own, 1),
+        (f"{scene.labels['selection']} in {names[0]}", a["treated"], a_own, a["mean"], -1),
+        (f"{scene.labels['selection']} in {names[1]}", b["treated"], b_own, b["mean"], -1),
     ]
-    for term, share, start, end, side in segments:
+    for label, share, start, end, side in segments:
         x = share + side * 0.012 * shares[1] * (share > 0)
         ax.plot([x, x], [start, end], color="black", marker="_", linewidth=1.4)
         ax.annotate(
-            plain(f"{scene.labels[term]} {end - start:z.3g}"),
+            plain(f"{label}: {end - start:z.3g}"),
             (x, (start + end) / 2),
-            xytext=(6 * side, 0),
+            xytext=(6, 0) if side > 0 else (0, 12),
             textcoords="offset points",
-            ha="left" if side > 0 else "right",
+            ha="left" if side > 0 else "center" if share < a["treated"] else "right",
             va="center",
             fontsize="small",
             bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1},

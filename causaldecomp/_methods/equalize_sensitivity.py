@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from .._engine.problem import MAIN
+from .._engine.problem import MAIN, kind_of
 from .._engine.sample import Sample, group_factor
 from .._formula.grammar import Term, union
 from .._inference.estimate import Estimate, Population
@@ -16,7 +16,10 @@ from .._types import Array
 
 
 class EqualizeSensitivity(Sensitivity):
-    """See `Sensitivity`. Every observed confounder and baseline covariate is a benchmark."""
+    """See `Sensitivity`. Every observed confounder and baseline covariate is a benchmark.
+
+    A benchmark that is not binary is measured in units of two standard deviations.
+    """
 
     _strengths: ClassVar[dict[str, str]] = {
         "gamma": "its effect on the outcome",
@@ -80,8 +83,11 @@ def _benchmarks(sample: Sample, weights: Array) -> list[tuple[str, str, float, f
             sample, union([group], roles.explaining, others), matrix[:, column], weights
         )
         levels = given.raw(rows=examples) @ (betas * [t == group for t in given.column_terms])
+        # Two standard deviations make a continuous covariate comparable to a binary one.
+        binary = kind_of(matrix[:, column]) == "binary"
+        unit = 1.0 if binary else 2 * np.sqrt(np.cov(matrix[:, column], aweights=weights, ddof=0))
         found += [
-            (sample.comparison(a, b), name, gammas[column], levels[a] - levels[b])
+            (sample.comparison(a, b), name, gammas[column] * unit, (levels[a] - levels[b]) / unit)
             for a, b in sample.pairs
         ]
     return found

@@ -21,6 +21,11 @@ from .._types import Array
 from .kob_measures import Target
 
 INTERCEPT = "(intercept)"
+BATCH = 12
+"""Targets taken together, so that they share one pass over the design matrix."""
+Means = Mapping[int, Estimate]
+Parts = dict[tuple[str, Any], Estimate]
+"""By term and block."""
 
 
 def with_error_of(target: Target, estimate: Estimate, weights: Array, fitter: Fitter) -> Estimate:
@@ -85,41 +90,54 @@ class Counterfactual:
             tilt = inverse(member, chance[:, reference], fitter.weights, groups.describe(reference))
             self._odds = Population(fitter.weights * tilt * chance[:, 1 - reference]).weights
 
-    def explained(self, target: Target, mean: Mapping[int, Estimate]) -> Estimate:
-        counterfactual = self._counterfactual(target).merged(len(target.values))
-        return counterfactual - mean[B] if self._reference == B else mean[A] - counterfactual
+    def explained(self, targets: Sequence[Target], means: Sequence[Means]) -> list[Estimate]:
+        models, fitter, size = self._models, self._fitter, len(self._odds)
+        carried = models.group and (models.group[0].is_parametric or models.outcome is None)
+        carried = carried and not fitter.values_only
+        found, pulls = [], self._workspace[: len(targets)]
+        for target, pull in zip(targets, pulls, strict=True):
+            estimate, residuals, weights = self._imputed(target)
+            if models.group is not None:
+                estimate += (reweighted := weighted_mean(self._odds, residuals))
+                if carried:
+                    (score,) = reweighted.parts
+                    np.multiply(score.values, self._odds_model[1], out=pull)
+            found.append(with_error_of(target, estimate, weights, fitter).merged(size))
+        if carried and models.group is not None:
+            self._odds_model[0].add_errors(found, pulls @ models.group[1].features.values)
+        return [
+            counterfactual - mean[B] if self._reference == B else mean[A] - counterfactual
+            for counterfactual, mean in zip(found, means, strict=True)
+        ]
 
-    def _counterfactual(self, target: Target) -> Estimate:
+    def _imputed(self, target: Target) -> tuple[Estimate, Array, Array]:
+        """The mean prediction, the residuals, and the weights that make θ a sum of the target."""
         models, fitter, values = self._models, self._fitter, target.values
-        estimate, residuals, weights = ZERO, values, self._odds
-        if models.outcome is not None:
-            model, stand_in = (
-                replace(m, target=values, kind=m.kind if target.error is None else "signal")
-                for m in models.outcome
-            )
-            direct = model.is_parametric and fitter.folds is None
-            carried = (model.is_parametric or models.group is None) and not fitter.values_only
-            if direct or carried:
-                fit = self._fold.parametric(stand_in, self._regression)
-                fitted = fit(stand_in.features.values)
-            predicted = fitted if direct else fitter.crossfit(_PredictOutcome(model))["outcome"]
-            self.predictions.setdefault("outcome", predicted)
-            estimate, residuals = weighted_mean(self._other, predicted), values - predicted
-            if carried and isinstance(fit.family, LeastSquares):
-                leverage, weights = self._linear_weights
-                estimate += Estimate.of(0, leverage * (residuals if direct else values - fitted))
-            elif carried:
-                estimate += fit.error(
-                    fit.gradient(stand_in.features.values, self._other - self._odds)
-                )
-        if models.group is not None:
-            reweighted = weighted_mean(self._odds, residuals)
-            estimate += reweighted
-            if (models.group[0].is_parametric or models.outcome is None) and not fitter.values_only:
-                fit, per_index = self._odds_model
-                (score,) = reweighted.parts
-                estimate += fit.error((score.values * per_index) @ models.group[1].features.values)
-        return with_error_of(target, estimate, weights, fitter)
+        if models.outcome is None:
+            return ZERO, values, self._odds
+        model, stand_in = (
+            replace(m, target=values, kind=m.kind if target.error is None else "signal")
+            for m in models.outcome
+        )
+        direct = model.is_parametric and fitter.folds is None
+        carried = (model.is_parametric or models.group is None) and not fitter.values_only
+        if direct or carried:
+            fit = self._fold.parametric(stand_in, self._regression)
+            fitted = fit(stand_in.features.values)
+        predicted = fitted if direct else fitter.crossfit(_PredictOutcome(model))["outcome"]
+        self.predictions.setdefault("outcome", predicted)
+        estimate, residuals = weighted_mean(self._other, predicted), values - predicted
+        if carried and isinstance(fit.family, LeastSquares):
+            leverage, weights = self._linear_weights
+            error = Estimate.of(0, leverage * (residuals if direct else values - fitted))
+            return estimate + error, residuals, weights
+        if carried:
+            estimate += fit.error(fit.gradient(stand_in.features.values, self._other - self._odds))
+        return estimate, residuals, self._odds
+
+    @cached_property
+    def _workspace(self) -> Array:
+        return np.empty((BATCH, len(self._odds)))
 
     @cached_property
     def _regression(self) -> Regression:
@@ -180,12 +198,13 @@ class Classical:
             share = {"a": 1.0, "b": 0.0}.get(reference, reference)
             self._reference = {g: part for g, part in ((A, share), (B, 1 - share)) if part}
 
-    def explained(self, target: Target, mean: Mapping[int, Estimate]) -> Estimate:
-        return self.parts(target, {None: self._terms}, threefold=False)["explained", None]
+    def explained(self, targets: Sequence[Target], means: Sequence[Means]) -> list[Estimate]:
+        whole = {None: self._terms}
+        return [self.parts(t, whole, threefold=False)["explained", None] for t in targets]
 
     def parts(
         self, target: Target, blocks: Mapping[Any, Sequence[Term | None]], *, threefold: bool
-    ) -> dict[tuple[str, Any], Estimate]:
+    ) -> Parts:
         """Each part of the decomposition, for each block of terms. None is the intercept."""
         fits = {
             name: model[1].fit(LeastSquares(), target.values)

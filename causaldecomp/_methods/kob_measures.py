@@ -79,7 +79,7 @@ class Distribution:
 
         def error(weights: Array) -> Estimate:
             at_or_above = np.cumsum(self._totals(weights)[::-1])[::-1]
-            return self._mean_error(at_or_above[self.codes])
+            return self._error_at_points(at_or_above)
 
         return Target("mean", None, ranks, error)
 
@@ -95,7 +95,7 @@ class Distribution:
         )
         kernel = np.exp(-(((middles[near] - p) / width) ** 2) / 2) + 1e-300
         slack = self._moves(p) / (kernel @ self.mass[near])
-        shift = self._mean_error(above)
+        shift = self._error_at_points(np.arange(len(middles)) > at)
 
         def error(weights: Array) -> Estimate:
             return shift * -float(slack * (self._cached_totals(weights)[near] @ kernel))
@@ -114,8 +114,10 @@ class Distribution:
         heights[near] = shape(distance) / bandwidth
         density = float(heights[near] @ self.mass[near])
         rising = -float(slope(distance) @ self.mass[near]) / bandwidth**2
-        quantile_error = self._mean_error(self.codes > at) * (self._moves(p) / density)
-        density_error = self._mean_error(heights[self.codes]) + rising * quantile_error
+        quantile_error = self._error_at_points(np.arange(len(heights)) > at) * (
+            self._moves(p) / density
+        )
+        density_error = self._error_at_points(heights) + rising * quantile_error
 
         def error(weights: Array) -> Estimate:
             totals = self._cached_totals(weights)
@@ -187,6 +189,12 @@ class Distribution:
     def _mean_error(self, values: Array) -> Estimate:
         scores = self.weights * values
         scores -= scores.sum() * self.weights
+        return Estimate.of(0, scores)
+
+    def _error_at_points(self, values: Array) -> Estimate:
+        """`_mean_error` of a function of the outcome, given at its distinct values."""
+        scores = (values - self.mass @ values).take(self.codes)
+        scores *= self.weights
         return Estimate.of(0, scores)
 
     def _own(self, weights: Array) -> Array:

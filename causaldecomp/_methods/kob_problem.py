@@ -1,6 +1,7 @@
 """What `kob` estimates on one pair of groups."""
 
-from collections.abc import Mapping
+import itertools
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -10,6 +11,7 @@ from .._engine.overlap import Overlap, by_level
 from .._engine.problem import MAIN, Findings, Key, Problem, described, kind_of
 from .._engine.sample import A, B, Sample
 from .._formula.grammar import Terms
+from .._inference.estimate import Estimate
 from .._messages import (
     CausalDecompError,
     Note,
@@ -20,14 +22,17 @@ from .._nuisance.crossfit import Fitter, Fold
 from .._nuisance.model import Model
 from .._types import Array
 from .kob_estimators import (
+    BATCH,
     INTERCEPT,
     Classical,
     Counterfactual,
+    Means,
     Models,
+    Parts,
     weighted_mean,
     with_error_of,
 )
-from .kob_measures import Measures
+from .kob_measures import Measures, Target
 
 ROLES = {"dr": ("outcome", "group"), "regression": ("outcome",), "weighting": ("group",)}
 _HEAP = 0.05
@@ -83,10 +88,8 @@ class Kob(Problem):
         )
         if not self.one_reference or settings.follow_up in ("detail", "threefold"):
             self._require_linear()
-        if settings.follow_up == "net":
-            self.restricted = {
-                name: self._without(block) for name, block in (settings.blocks or {}).items()
-            }
+        blocks = settings.blocks if settings.follow_up == "net" and settings.blocks else {}
+        self.restricted = {name: self._without(block) for name, block in blocks.items()}
         self.note_absent_levels(terms, groups)
         self._describe()
 
@@ -148,7 +151,7 @@ class Kob(Problem):
         settings, labels = self.settings, self.sample.groups.labels
         estimator = {"dr": "doubly robust"}.get(settings.estimator, settings.estimator)
         if self.one_reference:
-            own, other = labels[self.reference], labels[1 - self.reference]
+            own, other = map(self.sample.groups.describe, (self.reference, 1 - self.reference))
             reference = f"outcomes of {own} at the characteristics of {other}"
         elif is_number(settings.reference):
             reference = f"coefficients weighted {settings.reference:g} on those of {labels[A]}"
@@ -184,40 +187,28 @@ class Kob(Problem):
         return found
 
     def estimate(self, fitter: Fitter) -> Findings:
-        sample, settings, size = self.sample, self.settings, self.sample.size
         members = {g: self.members(fitter.weights, g).spread() for g in (A, B)}
         estimator = self._estimator(self.full, fitter)
-        follow_up = self._follow_up(fitter)
+        without = {name: self._estimator(m, fitter) for name, m in self.restricted.items()}
+        classical = self._classical(fitter)
         findings, tied = Findings({}), {}
-        for target in self.measures.targets(fitter.weights):
-            key = partial(
-                Key,
-                comparison=sample.comparison(A, B),
-                measure=target.measure,
-                quantile=target.quantile,
-            )
-            mean = {
-                g: with_error_of(target, weighted_mean(own, target.values), own, fitter).merged(
-                    size
-                )
-                for g, own in members.items()
-            }
-            total, explained = mean[A] - mean[B], estimator.explained(target, mean)
-            terms = {"total": total, "explained": explained, "unexplained": total - explained}
-            terms["counterfactual"] = (
-                mean[A] - explained if self.reference == A else mean[B] + explained
-            )
-            findings.estimates |= {key(MAIN, term=term): e for term, e in terms.items()}
-            for g in (A, B):
-                findings.estimates[key("by_group", term="mean", group=sample.groups.labels[g])] = (
-                    mean[g]
-                )
-            for (term, variable), estimate in follow_up(target, mean, explained).items():
-                findings.estimates[key(str(settings.follow_up), term=term, variable=variable)] = (
-                    estimate
-                )
-            if target.tied > _HEAP or target.degenerate:
-                tied[f"{target.quantile:g}"] = target.tied
+        remaining, size = self.measures.targets(fitter.weights), self.sample.size
+
+        def mean(target: Target, weights: Array) -> Estimate:
+            estimate = weighted_mean(weights, target.values)
+            return with_error_of(target, estimate, weights, fitter).merged(size)
+
+        while targets := list(itertools.islice(remaining, BATCH)):
+            means = [{g: mean(target, own) for g, own in members.items()} for target in targets]
+            explained = estimator.explained(targets, means)
+            rest = {name: other.explained(targets, means) for name, other in without.items()}
+            for at, target in enumerate(targets):
+                further = classical(target) if classical else {}
+                for name, others in rest.items():
+                    further["explained", name] = (explained[at] - others[at]).merged(size)
+                findings.estimates |= self._terms(target, means[at], explained[at], further)
+                if target.tied > _HEAP or target.degenerate:
+                    tied[f"{target.quantile:g}"] = target.tied
         if tied:
             findings.notes.append(
                 Note(
@@ -230,6 +221,22 @@ class Kob(Problem):
             self._report(findings, estimator.predictions, fitter)
         return findings
 
+    def _terms(
+        self, target: Target, mean: Means, explained: Estimate, further: Parts
+    ) -> dict[Key, Estimate]:
+        comparison, labels = self.sample.comparison(A, B), self.sample.groups.labels
+        key = partial(Key, comparison=comparison, measure=target.measure, quantile=target.quantile)
+        total, table = mean[A] - mean[B], str(self.settings.follow_up)
+        counterfactual = mean[A] - explained if self.reference == A else mean[B] + explained
+        return {
+            key(MAIN, term="total"): total,
+            key(MAIN, term="explained"): explained,
+            key(MAIN, term="unexplained"): total - explained,
+            key(MAIN, term="counterfactual"): counterfactual,
+            **{key("by_group", term="mean", group=labels[g]): mean[g] for g in (A, B)},
+            **{key(table, term=term, variable=name): e for (term, name), e in further.items()},
+        }
+
     def _estimator(self, models: Models, fitter: Fitter) -> Counterfactual | Classical:
         if self.one_reference:
             return Counterfactual(self, models, self.reference, fitter)
@@ -237,27 +244,16 @@ class Kob(Problem):
         terms = models.outcome[0].features.terms
         return Classical(self, terms, self.settings.reference, fitter, normalize=False)
 
-    def _follow_up(self, fitter: Fitter) -> Any:
-        """What a target adds to the table that a result's method asked for."""
-        settings, size = self.settings, self.sample.size
-        if settings.follow_up is None:
-            return lambda *_: {}
-        if settings.follow_up == "net":
-            without = {name: self._estimator(m, fitter) for name, m in self.restricted.items()}
-            return lambda target, mean, explained: {
-                ("explained", name): (explained - rest.explained(target, mean)).merged(size)
-                for name, rest in without.items()
-            }
-        terms = self.terms("outcome", self.roles.explaining)
+    def _classical(self, fitter: Fitter) -> Callable[[Target], Parts] | None:
+        """What splits a target for `detail` or `threefold`, if one of them asked."""
+        settings, terms = self.settings, self.terms("outcome", self.roles.explaining)
+        if settings.follow_up not in ("detail", "threefold"):
+            return None
         classical = Classical(self, terms, settings.reference, fitter, normalize=settings.normalize)
-        blocks: Any = (
-            {None: [None, *terms]}
-            if settings.blocks is None
-            else {**settings.blocks, INTERCEPT: [None]}
-        )
-        return lambda target, *_: classical.parts(
-            target, blocks, threefold=settings.follow_up == "threefold"
-        )
+        blocks: Any = {None: [None, *terms]}
+        if settings.blocks is not None:
+            blocks = {**settings.blocks, INTERCEPT: [None]}
+        return partial(classical.parts, blocks=blocks, threefold=settings.follow_up == "threefold")
 
     def _report(self, findings: Findings, found: Mapping[str, Array], fitter: Fitter) -> None:
         groups = self.sample.groups

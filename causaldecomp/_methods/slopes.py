@@ -228,7 +228,7 @@ def _draw(scene: plots.Scene, ax: "Axes | None", smooth: bool) -> "Axes":
     for name, values in extras["signals"].items():
         curve = everyone.average(values) + slopes[name] * (grid - everyone.average(background))
         for at, centre in enumerate(grid if smooth else ()):
-            offset = (background - centre) / (2 * used.std() * len(used) ** -0.2)
+            offset = (background - centre) / (3 * used.std() * len(used) ** -0.2)
             near = Population(extras["weights"] * (np.exp(-(offset**2) / 2) + 1e-12))
             curve[at] = near.average(values) - near.slope(values, offset).value * near.average(
                 offset

@@ -8,6 +8,12 @@ from scipy import special
 from .._types import Array
 
 
+def weighted_gram(columns: Array, weights: Array) -> Array:
+    # With few columns, NumPy is several times faster along the rows than across them.
+    scaled = np.multiply(columns.T, np.sqrt(weights), order="C" if columns.shape[1] < 10 else "K")
+    return np.asarray(scaled @ scaled.T)
+
+
 class Family(ABC):
     """Arrays have a row for each observation; only the multinomial's have columns."""
 
@@ -38,8 +44,7 @@ class Family(ABC):
         return np.asarray(sensitivity * self.slope(index))
 
     def information(self, columns: Array, weights: Array, curvature: Array) -> Array:
-        scaled = columns * np.sqrt(weights * curvature)[:, None]
-        return np.asarray(scaled.T @ scaled)
+        return weighted_gram(columns, weights * curvature)
 
 
 class LeastSquares(Family):

@@ -69,9 +69,11 @@ class Features:
             return np.ascontiguousarray(raw[:, 1:])
         shape = (len(raw), self._rotation.shape[1] + 1)
         reusable = raw.shape == shape and raw.flags.writeable and raw.flags.c_contiguous
-        values = raw if reusable else np.ones(shape)
+        values = raw if reusable else np.empty(shape)
+        centre, rotation = np.append(0, self._means), np.eye(raw.shape[1], shape[1])
+        rotation[1:, 1:] = self._rotation
         for block in chunks(*raw.shape):
-            values[block, 1:] = (raw[block, 1:] - self._means) @ self._rotation
+            values[block] = (raw[block] - centre) @ rotation
         return values
 
 

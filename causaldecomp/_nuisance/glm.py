@@ -4,13 +4,14 @@ scikit-learn has no probit and keeps neither scores nor information, and statsmo
 times slower, so Newton's method is written out here. Tests compare it with statsmodels.
 """
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
 from .._inference.estimate import Estimate
 from .._types import Array
-from .families import Family, LeastSquares
+from .families import Family, LeastSquares, weighted_gram
 from .features import chunks
 
 _WARM_START_ROWS = 20_000
@@ -32,8 +33,7 @@ class Regression:
         self.weights = weights / weights.sum()
         gram = np.zeros((values.shape[1],) * 2)
         for block in chunks(*self.values.shape):
-            scaled = self.values[block] * np.sqrt(self.weights[block, None])
-            gram += scaled.T @ scaled
+            gram += weighted_gram(self.values[block], self.weights[block])
         means = gram[0, 1:]
         spread, directions = np.linalg.eigh(gram[1:, 1:] - np.outer(means, means))
         known = spread > 1e-11
@@ -147,6 +147,18 @@ class Fit:
         scores = regression.values @ direction
         scores *= self._weighted_residuals
         return Estimate.of(0, scores if scores.ndim == 1 else scores.sum(1), regression.rows)
+
+    def add_errors(self, estimates: Sequence[Estimate], gradients: Array) -> None:
+        """Add `error` of each gradient to newly merged estimates, in one pass over the rows."""
+        regression = self.regression
+        directions = np.array([regression.solve(self._information, g) for g in gradients])
+        scores = [score.values for estimate in estimates for score in estimate.parts]
+        for block in chunks(*regression.values.shape):
+            rows = block if regression.rows is None else regression.rows[block]
+            errors = directions @ regression.values[block].T
+            errors *= self._weighted_residuals[block]
+            for values, error in zip(scores, errors, strict=True):
+                values[rows] += error
 
     def combination(self, direction: Array) -> Estimate:
         """direction · coefficients."""

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
-from scipy import optimize
 
 from .._types import Array
 from .learner import Training
@@ -20,6 +19,8 @@ class Stack(SelfTuning):
     name = "stack"
 
     def tune(self, training: Training, splits: Sequence[tuple[Array, Array]]) -> Tuned:
+        from scipy import optimize
+
         linear = ridge(training, splits)
         fits = [learner.improve(training, splits, linear) for learner in (Boosting(), Network())]
         fits.append(Lasso().tune(training, splits))

@@ -14,7 +14,15 @@ from .._engine.problem import MAIN, Key
 from .._formula.frames import aligned
 from .._inference.estimate import Estimate
 from .._inference.variance import JointTest, covariance, row_scores
-from .._messages import CausalDecompError, Note, check_between, check_choice, check_count, warn
+from .._messages import (
+    TOO_NARROW,
+    CausalDecompError,
+    Note,
+    check_between,
+    check_choice,
+    check_count,
+    warn,
+)
 from .._parallel import repeatable
 from .._types import Array
 from . import contrasts, plots, summary
@@ -312,6 +320,8 @@ class Result:
 
     def _cautions(self) -> list[Note]:
         """What only the finished estimates show."""
+        if any(TOO_NARROW in note.text for note in self._outcome.notes):
+            return []
         size = len(self._analysis.datasets[0].index)
         at_mean = {key: e for key, e in self._select(MAIN).items() if key.measure == "mean"}
         with repeatable():
