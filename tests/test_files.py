@@ -51,6 +51,7 @@ def assert_expected(frame):
         "Wages in 1976\n\n" + CLEAN,
         "Wages in 1976,,\n,,\n" + CLEAN + ",,\nSource: a survey,,\n",
         CLEAN + "Source: a survey",
+        CLEAN.replace("é", "e\u0301\u00a0"),
     ],
     ids=lambda content: repr(content)[:60],
 )
@@ -67,6 +68,8 @@ def test_a_zip_archive(tmp_path):
 def test_what_is_guessed_or_skipped_is_said(tmp_path):
     with warned("cp1252.*Zoë"):
         read(tmp_path, CLEAN.encode("cp1252"))
+    with warned("decimal commas, unlike others"):
+        read(tmp_path, 'a,b\n1.5,"1,2"\n')
     with warned("Skipped 1 line.*Wages"):
         read(tmp_path, "Wages\n" + CLEAN)
 

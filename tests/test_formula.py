@@ -251,8 +251,12 @@ def test_bad_formulas_say_what_to_write(formula, message):
     [
         ("age", DATA.age.astype(object).mask(DATA.index == 5, "n/a"), "text in 1 row: 'n/a'"),
         ("age", DATA.weight.map("{:,}".format), "numbers written as text"),
-        ("race", DATA.race.mask(DATA.index == 5, "White"), "case or spaces"),
-        ("race", DATA.race.mask(DATA.index == 5, "white ").astype("category"), "case or spaces"),
+        ("race", DATA.race.mask(DATA.index == 5, "White"), "differ only in case"),
+        (
+            "race",
+            DATA.race.mask(DATA.index == 5, "white ").astype("category"),
+            "differ only in case",
+        ),
         ("age", pd.Timestamp("2000-01-01"), "dates"),
         ("age", [[1]] * len(DATA), "lists"),
         ("age", np.nan, "No rows are left.*age in"),

@@ -1,6 +1,7 @@
 """From rows of cells, as a text file or a sheet has them, to a frame of typed columns."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
@@ -124,11 +125,14 @@ def _header_and_body(
 
 
 def _name(cell: Any) -> str:
-    return (
-        f"{cell:g}"
-        if isinstance(cell, float)
-        else " ".join(str(cell).strip("\ufeff\u200b").split())
-    )
+    return f"{cell:g}" if isinstance(cell, float) else " ".join(_clean(str(cell)).split())
+
+
+def _clean(text: str) -> str:
+    """Without the differences that cannot be seen."""
+    if text.isascii():
+        return text.strip()
+    return unicodedata.normalize("NFC", text).replace("\u00a0", " ").strip("\ufeff\u200b").strip()
 
 
 def _looks_numeric(cells: Sequence[Any]) -> bool:
@@ -140,7 +144,7 @@ class _Column:
 
     def __init__(self, cells: Sequence[Any]) -> None:
         self._codes, distinct = pd.factorize(np.array(cells, dtype=object))
-        self._cells = [cell.strip() if isinstance(cell, str) else cell for cell in distinct]
+        self._cells = [_clean(cell) if isinstance(cell, str) else cell for cell in distinct]
         self.values = [cell for cell in self._cells if cell not in _MISSING]
         self._texts = [
             v for v in self.values if isinstance(v, str) and not _MISSING_NUMBER.fullmatch(v)
@@ -176,6 +180,8 @@ class _Column:
                     f"In the column {name!r}, {doubtful!r} could have a decimal mark or a "
                     'thousands separator. Say which the file uses: decimal="." or decimal=",".'
                 )
+        elif decimal is None and mark == "," and "." in shown and doubtful is not None:
+            warn(f"The column {name!r} was read with decimal commas, unlike others: {doubtful!r}.")
         table = str.maketrans({**dict.fromkeys(f".,{_SPACES}"), mark: ".", "−": "-"})
         texts = {text: text.translate(table) for text in self._texts}
         if len(texts) == len(self._cells) and all(

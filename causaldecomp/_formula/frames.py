@@ -2,6 +2,7 @@
 
 import numbers
 import re
+import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from decimal import Decimal
@@ -150,12 +151,14 @@ def check_labels(name: str, values: pd.Series) -> None:
         )
     spellings = defaultdict(list)
     for label in labels:
-        spellings[" ".join(str(label).casefold().split())].append(label)
+        words = unicodedata.normalize("NFKC", str(label)).casefold().rstrip(". ").split()
+        spellings[" ".join(words)].append(label)
     for alike in spellings.values():
         if len(alike) > 1:
             raise CausalDecompError(
-                f"{name!r} has labels that differ only in case or spaces: {listing(alike)}. Merge "
-                f"them: data[{name!r}].str.strip().str.lower(). {keep}"
+                f"{name!r} has labels that differ only in case, spaces or the like: "
+                f"{listing(alike)}. "
+                f"Merge them, as with data[{name!r}].str.strip().str.lower(). {keep}"
             )
 
 

@@ -1,0 +1,34 @@
+"""Park, Lee and Qin, Table 1 and Figure 3: cardiovascular health of Black women and White men
+
+This is the same analysis on other data: synthetic data modelled on MIDUS, which has education but
+not the paper's second mediator, discrimination. So the reductions should be smaller than the
+published ones. The file is data/sMIDUS.rda in the CRAN package causal.decomp.
+"""
+
+from report import Report
+
+import causaldecomp as cd
+
+report = Report(__file__, __doc__)
+names = ["white men", "white women", "black men", "black women"]
+data = report.data.assign(racesex=report.data["racesex"].cat.rename_categories(names))
+baseline, confounders = "age + stroke + T2DM + heart", "lowchildSES + abuse"
+columns = {
+    "common effects": {"formulas": {"outcome": f"racesex + edu + {confounders} + {baseline}"}},
+    "regression": {"estimator": "regression"},
+    "differential effects": {},
+}
+for column, options in columns.items():
+    fit = cd.equalize(
+        f"health ~ edu | racesex + {baseline} | {confounders}",
+        data,
+        groups=("black women", "white men"),
+        vcov="bootstrap",
+        interval="percentile",
+        **options,
+    )
+    report.add("Table 1", column, fit)
+    report.add("Table 1", column, fit.contrast("reduction / total"), ["share reduced"])
+report.figure("figure_3a", fit.sensitivity().plot("reduction"))
+report.figure("figure_3b", fit.sensitivity().plot("remaining"))
+report.write()
