@@ -87,7 +87,8 @@ def _through_joblib(
 
     backend, configured = joblib.parallel.get_active_backend()
     client = getattr(backend, "client", None)
-    if client is None and joblib.effective_n_jobs(n_jobs or configured or 1) == 1:
+    n_jobs = n_jobs or configured or backend.default_n_jobs
+    if joblib.effective_n_jobs(n_jobs) == 1:
         yield from (function(shared, item) for item in items)
         return
     if client is not None:

@@ -102,3 +102,10 @@ def test_dask_gives_the_serial_numbers_even_when_a_worker_is_lost(tmp_path):
             (tmp_path / "armed").touch()
             assert_same(calls[0](), serial[0], 0)
         assert before - set(client.nthreads())
+
+
+def test_a_cluster_with_one_core():
+    options = {"processes": False, "host": "tcp://127.0.0.1", "dashboard_address": None}
+    with Client(n_workers=1, threads_per_worker=1, **options), joblib.parallel_config("dask"):
+        fit = cd.simulate().fit(folds=2)
+    assert_same(fit, cd.simulate().fit(folds=2), 0)

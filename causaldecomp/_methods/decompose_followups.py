@@ -16,6 +16,7 @@ from .._messages import CausalDecompError, check_choice
 from .._results import canvas
 from .._results.canvas import plain
 from .._results.plots import Scene
+from .._results.render import number_format
 from .._results.result import Result
 from .._results.sensitivity import Sensitivity, linear_effects, strength
 from .._types import Array
@@ -127,6 +128,7 @@ def geometry(scene: Scene, ax: "Axes | None") -> "Axes":
     b_own, b_equal = (b["baseline"] + group["treated"] * b["ate"] for group in (b, a))
     a_parallel, a_own = (a["baseline"] + a["treated"] * group["ate"] for group in (b, a))
     ax.hlines(b_own, b["treated"], a["treated"], color=canvas.GREY, linestyle=":", linewidth=1)
+    spec = number_format(scene.tidy["std_error"], None)
     segments = [
         (scene.labels["baseline"], 0, b["baseline"], a["baseline"], 1),
         (scene.labels["prevalence"], a["treated"], b_own, b_equal, 1),
@@ -138,7 +140,7 @@ def geometry(scene: Scene, ax: "Axes | None") -> "Axes":
         x = share + side * 0.012 * shares[1] * (share > 0)
         ax.plot([x, x], [start, end], color="black", marker="_", linewidth=1.4)
         ax.annotate(
-            plain(f"{label}: {end - start:z.3g}"),
+            plain(f"{label}: {end - start:{spec}}"),
             (x, (start + end) / 2),
             xytext=(6, 0) if side > 0 else (0, 12),
             textcoords="offset points",

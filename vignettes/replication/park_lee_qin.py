@@ -1,8 +1,8 @@
 """Park, Lee and Qin, Table 1 and Figure 3: cardiovascular health of Black women and White men
 
 This is the same analysis on other data: synthetic data modelled on MIDUS, which has education but
-not the paper's second mediator, discrimination. So the reductions should be smaller than the
-published ones. The file is data/sMIDUS.rda in the CRAN package causal.decomp.
+not the paper's second mediator, discrimination. The file is data/sMIDUS.rda in the CRAN package
+causal.decomp.
 """
 
 from report import Report
