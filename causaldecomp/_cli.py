@@ -19,6 +19,7 @@ from ._results.result import Result
 from ._simulation.simulate import METHODS
 
 _DEMO = "log(wage) ~ college | race | knowledge + mother_education + age + region"
+_SUFFIXES = {".md": "markdown", ".tex": "latex", ".csv": "csv", ".json": "json"}
 _READ_OPTIONS = ("table", "encoding", "delimiter", "decimal", "header", "labels")
 
 
@@ -49,7 +50,7 @@ _SHARED = {
     "strata": _flag("sampling strata", metavar="COLUMN"),
     "replicate-weights": _flag("replicate weights", nargs="+", metavar="COLUMN"),
     "replicate-method": _flag(
-        "jk1, jk2, brr, sdr or a multiplier", _number_or_name, metavar="NAME"
+        "jk1, jk2, brr, sdr, fay RHO, or multipliers", _number_or_name, nargs="+", metavar="NAME"
     ),
     "subset": _flag('a subpopulation, such as "age >= 25"', metavar="CONDITION"),
     "vcov": _flag("influence or bootstrap"),
@@ -99,7 +100,9 @@ _INPUT = {
     "labels": {"help": "use value labels", "action": argparse.BooleanOptionalAction},
 }
 _OUTPUT = {
-    "format": _flag("default: text", choices=("text", "markdown", "latex", "csv", "json")),
+    "format": _flag(
+        "default: as --output ends, or text", choices=("text", "markdown", "latex", "csv", "json")
+    ),
     "output": _flag("write the table here", Path, metavar="FILE"),
     "plot": _flag("draw the result: .png, .pdf or .svg", Path, metavar="FILE"),
 }
@@ -154,11 +157,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _run(given: dict[str, Any]) -> None:
-    form, output, picture = (
-        given.pop("format", "text"),
-        given.pop("output", None),
-        given.pop("plot", None),
-    )
+    output, picture = given.pop("output", None), given.pop("plot", None)
+    form = given.pop("format", _SUFFIXES.get(output.suffix.lower(), "text") if output else "text")
     written = [path for path in (output, picture) if path is not None]
     for path in written:
         if path.is_dir() or not path.parent.is_dir():
@@ -204,8 +204,9 @@ def _fit(given: dict[str, Any], *, quiet: bool) -> Result:
         if len(arms) == 1:
             raise CausalDecompError("--treated and --control go together.")
         given["arms"] = [arm[0] if len(arm) == 1 else arm for arm in arms]
-    if len(given.get("bins", ())) == 1:
-        given["bins"] = given["bins"][0]
+    for name in ("bins", "replicate_method"):
+        if len(given.get(name, ())) == 1:
+            given[name] = given[name][0]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore" if quiet else "always", CausalDecompWarning)
         return METHODS[method](formula, frames, progress=sys.stderr.isatty(), **given)

@@ -5,7 +5,7 @@ import numbers
 import os
 import sys
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -63,6 +63,17 @@ def nearest(word: Any, known: Iterable[Any]) -> str:
     return f" Did you mean {names[close[0]]!r}?" if close else ""
 
 
+def call(function: Callable[[Any], Any], argument: Any, purpose: str, given: str) -> Any:
+    """Call a function of the user's, and say what it was given if it fails."""
+    try:
+        return function(argument)
+    except Exception as error:
+        raise CausalDecompError(
+            f"The function for {purpose} failed ({type(error).__name__}: {error}). It is given "
+            f"{given}."
+        ) from error
+
+
 def check_choice(option: str, value: Any, allowed: Sequence[str]) -> None:
     if not isinstance(value, str) or value not in allowed:
         raise CausalDecompError(
@@ -84,6 +95,13 @@ def check_count(option: str, value: Any, least: int) -> None:
     if not (is_number(value) and isinstance(value, numbers.Integral) and int(value) >= least):
         raise CausalDecompError(
             f"`{option}` must be a whole number, {least} or more; got {value!r}."
+        )
+
+
+def check_alpha(value: Any, option: str = "alpha") -> None:
+    if not (is_number(value) and 0 < value <= 0.5):
+        raise CausalDecompError(
+            f"`{option}` must be a significance level, such as 0.05 for 95%; got {value!r}."
         )
 
 

@@ -101,7 +101,7 @@ def test_q_that_barely_overlaps_warns():
             "y ~ treated | group + x1", data.assign(x1=data.x1 + 4 * (data.group == "a"))
         )
     assert_adds_up(fit)
-    with refused("may use only"):
+    with warned("meant to depend only on"):
         cd.decompose("y ~ treated | group + x1 | x2", data, formulas={"marginal_outcome": "x2"})
 
 
@@ -134,6 +134,8 @@ def test_a_probability_for_each_row():
         (rule * 2, "between 0 and 1"),
         ("equalise", "must be one of"),
         (rule[5:], "missing"),
+        (lambda sample: sample.y > 0, "It is given the columns"),
+        (lambda sample: sample.treated, "It is given the columns"),
     ):
         with refused(message):
             fit.intervene(bad)

@@ -80,6 +80,32 @@ def test_an_empty_or_tiny_cell_is_named(kept):
         fit(data=DATA.drop(cell.index[kept:]), learner="gbm")
 
 
+@pytest.mark.parametrize(
+    ("formula", "formulas", "message"),
+    [
+        ("y ~ treated | group | x1", {"propensity": "x1"}, "leaves out group"),
+        ("y ~ treated | group + x1", {"outcome": "treated * group"}, "leaves out x1"),
+    ],
+)
+def test_a_models_formula_that_changes_the_estimand_warns(formula, formulas, message):
+    with warned(message):
+        cd.decompose(formula, DATA, formulas=formulas)
+
+
+def test_formulas_are_checked_in_the_descriptive_methods_too():
+    with warned("leaves out treated"):
+        cd.equalize("y ~ treated | group | x1", DATA, formulas={"outcome": "group + x1"})
+    with warned("uses 'x2'"):
+        cd.kob("y ~ x1 | group", DATA, formulas={"outcome": "x1 + x2"})
+
+
+def test_imputations_that_do_not_match_warn():
+    with warned("unimputed"):
+        fit(data=[DATA.assign(x1=DATA.x1.mask(DATA.index < 50)), DATA])
+    with warned("coded differently"):
+        fit(data=[DATA, DATA.assign(treated=2 - DATA.treated)])
+
+
 def test_more_coefficients_than_rows_are_refused():
     with refused("coefficients but only"):
         fit("poly(x1, 8) * poly(x2, 3)", DATA.iloc[:60])

@@ -47,6 +47,7 @@ def assert_expected(frame):
         ),
         CLEAN.replace(",", ";").replace(".", ","),
         CLEAN.replace(",", ";").replace(".", ",").replace("1234", "1.234"),
+        CLEAN.replace(",\n", ",.\n").replace(",", "  "),
         "sep=;\n" + CLEAN.replace(",", ";"),
         "Wages in 1976\n\n" + CLEAN,
         "Wages in 1976,,\n,,\n" + CLEAN + ",,\nSource: a survey,,\n",
@@ -68,7 +69,7 @@ def test_a_zip_archive(tmp_path):
 def test_what_is_guessed_or_skipped_is_said(tmp_path):
     with warned("cp1252.*Zoë"):
         read(tmp_path, CLEAN.encode("cp1252"))
-    with warned("decimal commas, unlike others"):
+    with warned("having a decimal comma"):
         read(tmp_path, 'a,b\n1.5,"1,2"\n')
     with warned("Skipped 1 line.*Wages"):
         read(tmp_path, "Wages\n" + CLEAN)
@@ -86,6 +87,7 @@ def test_codes_sparse_rows_and_truth_values_survive(tmp_path):
         ("a;b\n1.234;2\n", "thousands separator", {"decimal": ","}, 1234),
         ('a,b\n"1,234",2\n', "thousands separator", {"decimal": "."}, 1234),
         ("a,b\nЮля,2\n".encode("cp1251"), "Line 2.*encoding", {"encoding": "cp1251"}, "Юля"),
+        ('a,b\n23.456,"1,3"\n', "thousands separator", {"decimal": "."}, 23.456),
         ("a,1990,2000\nx,1,2\n", "column names", {"header": 1}, "x"),
     ],
 )

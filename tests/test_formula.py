@@ -59,6 +59,9 @@ def test_columns_may_have_the_names_of_functions():
         ("I(region %in% c('Pacific', 'Mountain'))", DATA.region.isin(["Pacific", "Mountain"])),
         ("ifelse(age > 27, 'old (28+]', 'young')", DATA.age > 27),
         ("pmin(age, 30)", DATA.age.clip(upper=30)),
+        ("pmax(age, 27, knowledge)", np.maximum(DATA.age.clip(lower=27), DATA.knowledge)),
+        ("log (age, base=2)", np.log2(DATA.age)),
+        ("cut(age, breaks=c(20, 27, 40), labels=c('young', 'old'))", DATA.age > 27),
         ("np.log1p(age)", np.log1p(DATA.age)),
         ("age.clip(26, 30)", DATA.age.clip(26, 30)),
         ("cut(age, c(20, 27, 40))", DATA.age > 27),
@@ -110,7 +113,15 @@ def test_text_dtypes_agree(dtype):
 
 @pytest.mark.parametrize(
     "labels",
-    [(False, True), (1, 2), ("no", "yes"), ("no college", "college"), ("untreated", "treated")],
+    [
+        (False, True),
+        (1, 2),
+        ("no", "yes"),
+        ("no college", "college"),
+        ("untreated", "treated"),
+        ("uninsured", "insured"),
+        ("nonunion", "union"),
+    ],
     ids=str,
 )
 def test_treatments_may_be_labels_booleans_or_numbers(labels):
@@ -118,6 +129,12 @@ def test_treatments_may_be_labels_booleans_or_numbers(labels):
     formulas = {"outcome": "college * (race + age)"}
     for values in (coded, coded.astype("category"), coded.astype(object)):
         assert_same(gap("age", DATA.assign(college=values), formulas=formulas), gap("age"))
+
+
+@pytest.mark.parametrize("written", ["relevel(arm, 'b')", "factor(arm, levels=c('b', 'a'))"])
+def test_a_typed_order_of_levels_decides_who_is_treated(written):
+    data = DATA.assign(arm=DATA.college.map({0: "b", 1: "a"}))
+    assert_same(cd.decompose(f"log(wage) ~ {written} | race | age", data), gap("age"))
 
 
 def test_a_condition_as_the_treatment_and_groups_as_numbers():
@@ -239,6 +256,11 @@ def test_a_result_with_a_notebooks_function_loads_in_a_fresh_process(tmp_path):
         ("wage ~ college | race | log(region)", "holds labels"),
         ("wage ~ college | race | sqr(age)", "Did you mean 'sqrt'"),
         ("wage ~ college | race | I(age +)", "Cannot read"),
+        ("wage ~ I(schooling %in% c('bachelor', 'Graduate')) | race", "Did you mean 'graduate'"),
+        ("wage ~ college | race | I(1 != region)", "compares region with 1"),
+        ("wage ~ college | race | I(urban == '1')", "quotation marks"),
+        ("wage ~ college | race | I(iq.fillna(0))", "in the frame first"),
+        ("wage ~ college | race | C(region, 'sum')", "not a contrast"),
     ],
 )
 def test_bad_formulas_say_what_to_write(formula, message):
@@ -271,6 +293,48 @@ def test_dirty_columns_are_named(column, values, message):
 def test_factor_takes_labels_as_they_are():
     data = DATA.assign(code=DATA.urban.map({0: "a", 1: "A"}))
     assert_same(gap("factor(code)", data), gap("urban"))
+
+
+@pytest.mark.parametrize("pattern", ["1.1{zeros}", "90071992547409930{number:02}"])
+def test_labels_that_are_equal_as_numbers_stay_apart(pattern):
+    site = DATA.index % 40
+    data = DATA.assign(site=site, code=[pattern.format(zeros="0" * k, number=k) for k in site])
+    assert_same(gap("age", data, cluster="code"), gap("age", data, cluster="site"))
+    assert_same(gap("factor(code)", data), gap("factor(site)", data))
+
+
+def test_one_number_written_two_ways_is_not_guessed():
+    with refused("written two ways"):
+        gap("code", DATA.assign(code=DATA.urban.map({0: "1.1", 1: "1.10"})))
+
+
+@pytest.mark.parametrize(
+    ("condition", "rows"),
+    [
+        ("iq > 100 | urban == 1", (DATA.iq > 100) | (DATA.urban == 1)),
+        ("!(iq > 100 & urban == 1)", (DATA.iq <= 100) | (DATA.urban == 0)),
+        ("is.na(iq) | iq < 110", ~(DATA.iq >= 110)),
+        ("iq != 100", DATA.iq.notna() & (DATA.iq != 100)),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_subset_reads_missing_values_as_r_does(condition, rows):
+    assert gap("age", subset=condition).sample.index.equals(DATA.index[rows])
+
+
+@pytest.mark.parametrize(
+    ("subset", "message"),
+    [
+        ("region != 'pacific'", "Did you mean 'Pacific'"),
+        ("age = 25", "Write == to compare"),
+        (DATA.age[5:] > 25, "lacks some"),
+        (lambda rows: rows.age > 25, "true or false"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_bad_subsets(subset, message):
+    with refused(message):
+        gap("age", subset=subset)
 
 
 def test_two_columns_of_one_name_are_refused():

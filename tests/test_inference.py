@@ -95,6 +95,14 @@ def test_replicate_methods_are_recognized_and_match_linearization(method):
     assert fit.bse["total"] == pytest.approx(expected, rel=0.04)
 
 
+def test_a_method_that_the_replicates_contradict_warns():
+    data, names = with_replicates(survey(), jackknife(survey()))
+    with warned("pattern of jackknife"):
+        gap(data, weights="w", replicate_weights=names, replicate_method="brr")
+    with refused("full-sample weights themselves"):
+        gap(data, weights="w", replicate_weights=["w", *names])
+
+
 def test_unrecognizable_replicates_are_not_guessed():
     data, names = with_replicates(survey(), np.random.default_rng(0).uniform(0.5, 1.5, (10, 400)))
     with refused("replicate_method"):
@@ -182,6 +190,8 @@ def test_contrasts_follow_the_delta_method():
         ("open('x')", "Cannot use"),
         ("total / 0", "not defined"),
         ("total['x']", "not one of"),
+        ("ate", "needs a group"),
+        ("ate['white', 'black']", "only one"),
         ("2", "none of the terms"),
     ],
 )
@@ -195,7 +205,7 @@ def test_the_joint_wald_test():
     statistic = fit.params[terms] @ np.linalg.solve(
         fit.cov_params().loc[terms, terms], fit.params[terms]
     )
-    for hypotheses in (terms, [*terms, "effect = selection"]):
+    for hypotheses in (terms, [*terms, "effect = selection"], "effect = selection = 0"):
         test = fit.wald_test(hypotheses)
         assert (test.statistic, test.df) == (pytest.approx(statistic), 2)
         assert test.p_value == pytest.approx(stats.chi2.sf(statistic, 2))

@@ -72,7 +72,12 @@ def test_results_side_by_side():
     assert frame.loc["Prevalence", "B"] == frame.loc["Q distribution", "A"] == ""
     assert frame.loc["Rows"].tolist() == ["2,963", "3,010"]
     assert "95% intervals in brackets" in str(cd.table(fits, uncertainty="interval"))
-    for bad in ({"names": ["A"]}, {"labels": {"totl": "Gap"}}, {"uncertainty": "ci"}):
+    for bad in (
+        {"names": ["A"]},
+        {"labels": {"totl": "Gap"}},
+        {"uncertainty": "ci"},
+        {"stars": [10, 5]},
+    ):
         with refused("`"):
             cd.table(fits, **bad)
 

@@ -17,7 +17,7 @@ from .._nuisance.crossfit import Log
 from .._nuisance.folds import derive_seed
 from .._parallel import Workers, repeatable
 from .._types import Array
-from .cautions import model_notes, problem_notes
+from .cautions import imputation_notes, model_notes, problem_notes
 from .options import Options
 from .problem import MAIN, Findings, Key, Problem
 from .sample import Dataset, Sample
@@ -126,7 +126,7 @@ class Analysis:
 
     def _notes(self, work: "_Work", runs: Sequence[Sequence[Run]]) -> list[Note]:
         """The first run's notes, and later runs' warnings that say something new."""
-        found: dict[str, Note] = {}
+        found = {note.text: note for note in imputation_notes(self.datasets, work.problems)}
         for number, split in enumerate(runs):
             imputation = number // self.options.repeats
             dataset, problems = self.datasets[imputation], work.problems[imputation]

@@ -1,6 +1,6 @@
 """Notes that any method's fit may need."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from .._messages import TOO_NARROW, Note, counted, listing
 from .._nuisance.crossfit import Log
 from .._nuisance.registry import Parametric
 from .problem import Key, Problem
+from .sample import Dataset
 
 _FEW_CLUSTERS = 30
 _FEW_CLUSTERS_IN_GROUP = 15
@@ -45,6 +46,32 @@ def problem_notes(problem: Problem) -> list[Note]:
                 )
             )
     return notes
+
+
+def imputation_notes(
+    datasets: Sequence[Dataset], problems: Sequence[Sequence[Problem]]
+) -> list[Note]:
+    notes = []
+    lost = [len(dataset.lost) for dataset in datasets]
+    if len(set(lost)) > 1:
+        notes.append(
+            Note(
+                f"The imputed frames lose different numbers of rows to missing values: "
+                f"{listing(lost, most=12)}. Is the unimputed data among them? The header "
+                "describes the first."
+            )
+        )
+    codings = dict.fromkeys(_coding(problem[0]) for problem in problems)
+    if len(codings) > 1:
+        notes.append(Note(f"The imputed frames are coded differently: {listing(codings)}."))
+    return notes
+
+
+def _coding(problem: Problem) -> str:
+    """Which levels count as 1."""
+    model = problem.weighting
+    treatment = problem.facts.get("Treatment", "") if model.kind == "binary" else ""
+    return f"{problem.sample.outcome_name} {treatment}".strip()
 
 
 def dominant_rows(estimates: Mapping[Key, Estimate], size: int) -> list[Note]:

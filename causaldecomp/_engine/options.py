@@ -6,6 +6,7 @@ from typing import Any
 
 from .._messages import (
     CausalDecompError,
+    check_alpha,
     check_between,
     check_choice,
     check_count,
@@ -120,6 +121,9 @@ class Options:
             "`replicate_weights` need the full-sample weights too, as weights=.": (
                 replicates and self.weights is None
             ),
+            "`replicate_weights` must not include the full-sample weights themselves.": (
+                self.weights in (self.replicate_weights or ())
+            ),
             "`replicate_weights` already hold the design. Leave out cluster=, strata= and vcov=.": (
                 replicates and bool(bootstrap or self.cluster or self.strata)
             ),
@@ -133,7 +137,7 @@ def _check_values(given: Mapping[str, Any]) -> None:
     check_choice("vcov", given["vcov"], ("influence", "bootstrap"))
     check_choice("interval", given["interval"], ("wald", "percentile"))
     check_choice("missing", given["missing"], ("drop", "raise"))
-    check_between("alpha", given["alpha"], 0, 1)
+    check_alpha(given["alpha"])
     check_count("seed", given["seed"], 0)
     check_count("repeats", given["repeats"], 1)
     check_flag("progress", given["progress"])

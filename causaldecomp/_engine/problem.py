@@ -141,18 +141,35 @@ class Problem(ABC):
             **settings,
         )
         if not stand_in:
+            self.require(role, [t for t in (self.group, *self.roles.within) if t in default])
             self._check_model(model)
             self.models.append(model)
         return model
 
     def restrict(self, role: str, allowed: Iterable[Term]) -> None:
-        """Refuse a formula for `role` that uses more than the model is conditional on."""
+        """Warn of a formula for `role` that uses more than the model is conditional on."""
         known = self.sample.variables.columns_of(factors_of(allowed))
         if extra := self.roles.columns_of(self.roles.overrides.get(role, ())) - known:
-            raise CausalDecompError(
-                f"formulas[{role!r}] may use only {listing(sorted(known)) or 'an intercept'}; "
-                f"with {listing(sorted(extra))} it would estimate something else."
+            text = (
+                f"formulas[{role!r}] uses {listing(sorted(extra))}, but that model is meant to "
+                f"depend only on {listing(sorted(known)) or 'an intercept'}. Unless they are "
+                "made from those, the terms estimate something else."
             )
+            self.notes.append(Note(text))
+
+    def require(self, role: str, needed: Iterable[Term]) -> None:
+        """Warn of a formula for `role` that leaves out what the estimand is about."""
+        if role not in self.roles.overrides:
+            return
+        columns = self.sample.variables.columns_of
+        used = columns(factors_of(self.roles.overrides[role]))
+        terms = [self.roles.group if term == self.group else term for term in needed]
+        if absent := [term.label for term in terms if not columns(term.factors) <= used]:
+            text = (
+                f"formulas[{role!r}] leaves out {listing(absent, quote=False)}. If that model "
+                "should depend on it, the estimates or their intervals are wrong."
+            )
+            self.notes.append(Note(text))
 
     def as_group(self, code: int) -> Setting:
         """The setting that puts everyone in one group."""

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._formula.conditions import as_truths, rows_where
 from .._formula.expressions import Expression
 from .._formula.frames import Frame, aligned, take
 from .._formula.grammar import Factor, Term
 from .._formula.levels import Levels, as_numbers, groups_of, levels_of, pairs_of, yes_or_no
 from .._formula.roles import Layout, Roles
-from .._formula.variables import Variables, is_labels
+from .._formula.variables import Variables
 from .._inference.design import Design
 from .._messages import CausalDecompError, Note, counted, listing
 from .._types import Array
@@ -109,6 +110,14 @@ class Dataset:
         }
         self.samples = [self._sample(frame, *part, labels, supplied) for part in subsamples]
         self.notes += [*self.roles.notes, *frame.notes, *self.design.notes]
+
+    def columns(self) -> pd.DataFrame:
+        """The formula's columns on the samples' rows, indexed by position in the data."""
+        rows = pd.concat(
+            pd.DataFrame({**s.variables.columns, **s.partial_columns}).set_axis(s.positions)
+            for s in self.samples
+        )
+        return rows[~rows.index.duplicated()]
 
     def _leave_out(self, wanted: Array, rows: Array, reason: str) -> Array:
         if count := int((wanted & rows).sum()):
@@ -245,22 +254,15 @@ def _subset(subset: Any, frame: Frame, scope: Mapping[str, Any]) -> tuple[Array,
     """The rows in the subpopulation, and a column that only marks it. Unknown counts as outside."""
     if subset is None:
         return np.ones(frame.size, dtype=bool), ()
-    marker: tuple[str, ...] = ()
     if isinstance(subset, str):
         factor = Factor.column(subset) if subset in frame.names else Factor.expression(subset)
         expression = Expression(factor, frame.names, frame.size, scope)
-        known = np.flatnonzero(
-            np.all([frame.column(c).notna() for c in expression.columns], axis=0)
-        )
-        columns = {name: take(frame.column(name), known) for name in expression.columns}
-        found = Variables(columns, {factor: expression}, len(known))[factor]
-        values = np.zeros(frame.size, dtype=object if is_labels(found) else float)
-        values[known] = np.asarray(found) if np.ndim(found) == 1 else np.nan
-        marker = (subset,) if factor.is_column else ()
-    else:
-        values = aligned(subset, frame.index, "subset").astype(object).fillna(False).to_numpy()
-    if values.ndim > 1 or not ((values == 0) | (values == 1)).all():
+        return rows_where(expression, frame.column, frame.size), (subset,) * factor.is_column
+    if isinstance(subset, pd.Series) and not frame.index.isin(subset.index).all():
         raise CausalDecompError(
-            '`subset` must be true or false for each row, such as subset="age >= 25".'
+            "`subset` is matched to the data by index, but lacks some of the data's labels. Make "
+            'it from this very frame, or pass a condition such as subset="age >= 25".'
         )
-    return values.astype(bool), marker
+    if np.ndim(subset) == 1:
+        subset = aligned(subset, frame.index, "subset").astype(object).fillna(False)
+    return as_truths(subset, frame.size), ()

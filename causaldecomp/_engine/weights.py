@@ -42,13 +42,11 @@ def read_replicates(
             f"The replicate weights are not on the scale of {options.weights!r}. If they are "
             "replicate factors, multiply each by that column first."
         )
-    negative = int((columns < 0).sum())
-    return Replicates(
-        np.maximum(columns, 0),
-        *replicates.multipliers(options.replicate_method, weights, columns),
-        replicates.degrees_of_freedom(columns),
-        [Note(f"{negative:,} negative replicate weights were taken as zero.")] if negative else [],
-    )
+    multipliers, method, notes = replicates.multipliers(options.replicate_method, weights, columns)
+    if negative := int((columns < 0).sum()):
+        notes.append(Note(f"{negative:,} negative replicate weights were taken as zero."))
+    df = replicates.degrees_of_freedom(columns)
+    return Replicates(np.maximum(columns, 0), multipliers, method, df, notes)
 
 
 def _are_factors(replicates: Array, weights: Array) -> bool:

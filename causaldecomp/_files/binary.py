@@ -44,7 +44,7 @@ def read_excel(
             n: book.get_sheet_by_name(n).to_python(skip_empty_area=False) for n in book.sheet_names
         }
     rows = _choose({name: rows for name, rows in sheets.items() if rows}, table, "sheet")
-    return to_frame(rows, range(1, len(rows) + 1), decimal, header, point_by_default=True)
+    return to_frame(rows, range(1, len(rows) + 1), decimal, header)
 
 
 def read_parquet(path: Path) -> pd.DataFrame:

@@ -33,7 +33,7 @@ def to_frame(
     decimal: str | None,
     header: int | None,
     *,
-    point_by_default: bool,
+    delimiter: str | None = None,
 ) -> pd.DataFrame:
     """`lines` numbers the rows as the user's editor would."""
     numbered = [
@@ -50,10 +50,7 @@ def to_frame(
             columns[name] = column
     shown = {column.marks[0] for column in columns.values() if len(column.marks) == 1}
     return pd.DataFrame(
-        {
-            name: column.typed(name, decimal, shown, point_by_default)
-            for name, column in columns.items()
-        }
+        {name: column.typed(name, decimal, shown, delimiter) for name, column in columns.items()}
     )
 
 
@@ -117,7 +114,7 @@ def _header_and_body(
                 raise CausalDecompError(
                     f"Line {line:,} has {counted(len(row), 'field')}, but the header has "
                     f"{len(names):,}. Look for a stray delimiter or quotation mark, "
-                    "or a row cut short."
+                    "a row cut short, or row names."
                 )
             row = [*row, *[""] * len(names)][: len(names)]
         body.append(row)
@@ -158,9 +155,9 @@ class _Column:
             m for m, p in _NUMBER.items() if numeric and all(map(p.fullmatch, self._texts))
         ]
 
-    def typed(self, name: str, decimal: str | None, shown: set[str], point_by_default: bool) -> Any:
+    def typed(self, name: str, decimal: str | None, shown: set[str], delimiter: str | None) -> Any:
         """`shown` holds the decimal marks that other columns leave no doubt about."""
-        if not self.marks:
+        if not self.marks or (decimal and decimal not in self.marks):
             cells = [None if cell in _MISSING else cell for cell in self._cells]
             if {str(value).lower() for value in self.values} <= {"true", "false"}:
                 truths = [None if cell is None else str(cell).lower() == "true" for cell in cells]
@@ -168,20 +165,17 @@ class _Column:
             return pd.Series(cells).take(self._codes).reset_index(drop=True)
         mark = decimal or self.marks[0]
         doubtful = next((text for text in self._texts if "." in text or "," in text), None)
-        if mark not in self.marks:
-            raise CausalDecompError(
-                f"The column {name!r} has {doubtful!r}, against decimal={decimal!r}."
-            )
         if decimal is None and len(self.marks) == 2 and doubtful is not None:
-            if len(shown) == 1:
+            # Between commas, "1,3" is as likely a list of codes as a number, so it proves nothing.
+            if len(shown) == 1 and delimiter not in shown:
                 (mark,) = shown
-            elif shown or not point_by_default or "," in doubtful:
+            elif shown or delimiter == ";" or "," in doubtful:
                 raise CausalDecompError(
                     f"In the column {name!r}, {doubtful!r} could have a decimal mark or a "
                     'thousands separator. Say which the file uses: decimal="." or decimal=",".'
                 )
-        elif decimal is None and mark == "," and "." in shown and doubtful is not None:
-            warn(f"The column {name!r} was read with decimal commas, unlike others: {doubtful!r}.")
+        elif not decimal and doubtful and mark == "," and ("." in shown or delimiter == ","):
+            warn(f"In the column {name!r}, {doubtful!r} was read as having a decimal comma.")
         table = str.maketrans({**dict.fromkeys(f".,{_SPACES}"), mark: ".", "−": "-"})
         texts = {text: text.translate(table) for text in self._texts}
         if len(texts) == len(self._cells) and all(

@@ -51,13 +51,11 @@ def read_text(
         lines.append(reader.line_num + 1)
     if rows and lines[-1] - lines[-2] > 2 and content.count('"') % 2:
         raise CausalDecompError(f"Line {lines[-2]:,} opens a quotation mark that is never closed.")
-    return to_frame(rows, lines, decimal, header, point_by_default=delimiter != ";")
+    return to_frame(rows, lines, decimal, header, delimiter=delimiter)
 
 
 def _rows(content: str, delimiter: str) -> Any:
-    return csv.reader(
-        io.StringIO(content, newline=""), delimiter=delimiter, skipinitialspace=delimiter != " "
-    )
+    return csv.reader(io.StringIO(content, newline=""), delimiter=delimiter, skipinitialspace=True)
 
 
 def _unpacked(data: bytes) -> bytes:
@@ -118,4 +116,7 @@ def _delimiter(content: str) -> str:
         return count if width > 1 else 0
 
     best = max(_DELIMITERS, key=agreement)
-    return best if agreement(best) else ","
+    if agreement(best):
+        return best
+    lines = [line for line in content[:100_000].splitlines() if line.strip()][:200]
+    return " " if agreement(" ") == len(lines) > 1 else ","

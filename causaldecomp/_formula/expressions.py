@@ -2,6 +2,7 @@
 
 import ast
 import builtins
+import copy
 import functools
 import keyword
 import re
@@ -49,46 +50,61 @@ class Expression:
         self.label = factor.label
         self._aliases: dict[str, str] = {}
         self._functions: dict[str, str] = {}
-        self._code = None
-        self.takes_labels_as_typed = False
-        if factor.is_column:
-            self._alias(factor.label, columns)
-            return
         borrowed: dict[str, Any] = {}
-        source = _WORD.sub(
+        self._borrowed = Sealed(borrowed)
+        self._is_column = factor.is_column
+        self.takes_labels_as_typed = not factor.is_column and bool(
+            re.match(r"(C|factor|as\.factor)\(", factor.key) or ".str." in factor.key
+        )
+        if factor.is_column:
+            self._source = self._alias(factor.label, columns)
+            return
+        self._source = _WORD.sub(
             lambda match: self._translate(match, columns, size, scope, borrowed), factor.label
         )
         try:
-            tree = _Vectorize().visit(ast.parse(f"({source})", mode="eval"))
-            self._code = ast.unparse(ast.fix_missing_locations(tree))
+            _code(self.tree)
         except (SyntaxError, RecursionError, MemoryError, ValueError):
             raise CausalDecompError(
-                f"Cannot read {self.label} in the formula. An unusual column name goes in "
-                "`backticks`, and a label in quotes."
+                f"Cannot read {self.label}. Write == to compare, c(1, 2, 3) for a list, a label "
+                "in quotes, and an unusual column name in `backticks`."
             ) from None
         if not self._aliases:
             raise unknown_column(next(reversed(borrowed), self.label), columns)
-        self._borrowed = Sealed(borrowed)
-        self.takes_labels_as_typed = bool(
-            re.match(r"(C|factor|as\.factor)\(", factor.key) or ".str." in factor.key
-        )
 
     @property
     def columns(self) -> tuple[str, ...]:
         return tuple(self._aliases)
 
-    def evaluate(self, columns: Mapping[str, pd.Series], state: dict[str, Any]) -> Any:
+    @property
+    def tree(self) -> ast.expr:
+        """The code as Python, with columns and functions under aliases."""
+        return ast.parse(f"({self._source})", mode="eval").body
+
+    def columns_in(self, node: ast.expr) -> list[str]:
+        used = {item.id for item in ast.walk(node) if isinstance(item, ast.Name)}
+        return [name for name, alias in self._aliases.items() if alias in used]
+
+    def spelled(self, node: ast.expr) -> str:
+        """A part of the tree, with its functions under their own names."""
+        names = {alias: name for name, alias in self._functions.items()}
+        return re.sub(r"\b_function\d+", lambda m: names.get(m[0], m[0]), ast.unparse(node))
+
+    def evaluate(
+        self, columns: Mapping[str, pd.Series], state: dict[str, Any], part: ast.expr | None = None
+    ) -> Any:
         """`state` keeps what a basis learnt, such as its knots, for later calls."""
-        if self._code is None:
+        if self._is_column:
             return columns[self.label]
-        names = {alias: as_number(columns[name]) for name, alias in self._aliases.items()}
+        used = {name: columns[name] for name in self._aliases if name in columns}
+        names = {self._aliases[name]: as_number(values) for name, values in used.items()}
         names |= {alias: FUNCTIONS[name] for name, alias in self._functions.items()}
         names |= OPERATORS | self._borrowed.open()
         try:
             with np.errstate(all="ignore"):
-                return stateful_eval(self._code, names, None, state, None)
+                return stateful_eval(_code(part or self.tree), names, None, state, None)
         except Exception as error:
-            text = [name for name in self._aliases if columns[name].dtype == "category"]
+            text = [name for name, values in used.items() if values.dtype == "category"]
             hint = f" Note that {listing(text)} holds labels, not numbers." if text else ""
             raise CausalDecompError(f"Cannot compute {self.label}: {error}.{hint}") from error
 
@@ -141,6 +157,10 @@ class Expression:
                 f"{self.label} calls {name}(), which is not defined.{nearest(name, FUNCTIONS)}"
             )
         raise unknown_column(name, columns)
+
+
+def _code(tree: ast.expr) -> str:
+    return ast.unparse(ast.fix_missing_locations(_Vectorize().visit(copy.deepcopy(tree))))
 
 
 def _takes_columns(function: Any) -> bool:

@@ -65,7 +65,10 @@ class Frame:
         """A column of labels as sorted codes, with -1 where it is missing."""
         values = self.raw(name, f" for `{option}`")
         if values.dtype.kind not in "iufb":
-            values = self.column(name)
+            # Not read as numbers, which would merge "1.1" with "1.10", and long IDs.
+            codes, found = pd.factorize(values.astype(object).map(str, na_action="ignore"))
+            labels = np.array([label.strip() or None for label in found], dtype=object)
+            return np.asarray(np.append(pd.factorize(labels, sort=True)[0], -1)[codes])
         return np.asarray(pd.factorize(values, sort=True)[0])
 
     def _normalize(self, values: pd.Series, name: str) -> pd.Series:
@@ -90,7 +93,8 @@ class Frame:
             return values.astype("boolean")
         parsed = pd.to_numeric(labels.mask(blank), errors="coerce").astype(float)
         text = labels[~blank].map(str).astype(object)
-        if parsed[~blank].notna().all() and not text.str.match(r"\s*0\d").any():
+        distinct = parsed[~blank].is_unique  # else some labels would be merged
+        if parsed[~blank].notna().all() and distinct and not text.str.match(r"\s*0\d").any():
             if any(isinstance(label, str) for label in labels[~blank]):
                 self.notes.append(
                     Note(
@@ -148,6 +152,11 @@ def check_labels(name: str, values: pd.Series) -> None:
         raise CausalDecompError(
             f"{name!r} holds numbers written as text, such as {labels[~is_number][0]!r}. Convert "
             f"them; cd.read understands decimal commas and thousands separators. {keep}"
+        )
+    if is_number.all() and not (as_numbers := pd.to_numeric(labels.map(str))).is_unique:
+        raise CausalDecompError(
+            f"{name!r} holds text such as {listing(labels[as_numbers.duplicated(keep=False)][:2])}"
+            f", one number written two ways. If they are numbers, convert the column. {keep}"
         )
     spellings = defaultdict(list)
     for label in labels:

@@ -1,11 +1,13 @@
 """The functions that a formula can call: formulaic's, and those an R user expects."""
 
+import functools
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from formulaic.transforms import TRANSFORMS, stateful_transform
+from formulaic.transforms.contrasts import Contrasts
 from scipy import special
 
 from .. import _limits
@@ -19,7 +21,15 @@ class Coded:
     contrasts: Any = None
 
 
-def factor(values: Any, contrasts: Any = None, *, levels: Any = None, ref: Any = None) -> Coded:
+def factor(
+    values: Any,
+    contrasts: Any = None,
+    *,
+    levels: Any = None,
+    labels: Any = None,
+    ref: Any = None,
+    ordered: bool = False,
+) -> Coded:
     if isinstance(values, Coded):
         values = values.values
     coded = pd.Categorical(values)
@@ -34,11 +44,24 @@ def factor(values: Any, contrasts: Any = None, *, levels: Any = None, ref: Any =
         contrasts = None
     if levels is not None:
         coded = coded.set_categories(list(levels))
+    if labels is not None:
+        coded = coded.rename_categories(list(labels))
     if ref is not None:
         if ref not in coded.categories:
             raise ValueError(f"{ref!r} is not one of the levels {list(coded.categories)}")
         coded = coded.reorder_categories([ref, *coded.categories.drop(ref)])
-    return Coded(coded, contrasts)
+    if contrasts is not None and not isinstance(contrasts, Contrasts):
+        raise ValueError(f"{contrasts!r} is not a contrast, such as contr.sum")
+    chosen = ordered or levels is not None or ref is not None
+    return Coded(coded.as_ordered() if chosen else coded, contrasts)
+
+
+def _log(values: Any, base: float = np.e) -> Any:
+    return np.log(values) if base == np.e else np.log(values) / np.log(base)
+
+
+def _cut(values: Any, breaks: Any, labels: Any = None, right: bool = True) -> Any:
+    return pd.cut(values, breaks, right=right, labels=labels)
 
 
 def _check_basis(*sizes: Any) -> None:
@@ -93,7 +116,7 @@ FUNCTIONS: dict[str, Any] = {
     },
     **{
         name: getattr(np, name)
-        for name in ("log", "log2", "log10", "log1p", "exp", "sqrt", "abs", "floor", "round")
+        for name in ("log2", "log10", "log1p", "exp", "sqrt", "abs", "floor", "round")
     },
     **{name: _cubic_spline(name) for name in ("cr", "cs", "cc")},
     **dict.fromkeys(("C", "factor", "as.factor"), factor),
@@ -106,14 +129,16 @@ FUNCTIONS: dict[str, Any] = {
     "ceiling": np.ceil,
     "qlogis": special.logit,
     "ifelse": np.where,
-    "pmin": np.minimum,
-    "pmax": np.maximum,
+    "pmin": lambda *values: functools.reduce(np.minimum, values),
+    "pmax": lambda *values: functools.reduce(np.maximum, values),
     "mean": np.mean,
     "median": np.median,
     "min": np.min,
     "max": np.max,
     "sd": lambda values: np.std(values, ddof=1),
-    "cut": pd.cut,
+    "cut": _cut,
+    "log": _log,
+    "is.na": pd.isna,
     "c": lambda *items: list(items),
     "TRUE": True,
     "FALSE": False,

@@ -128,6 +128,7 @@ class Parsed:
             )
         # formulaic's tokenizer counts the brackets inside a string such as "(19,39]".
         masked = QUOTED.sub(self._mask, self.text)
+        masked = re.sub(r"\b(?!in\b)([^\W\d][\w.]*)\s+\(", r"\1(", masked)  # log (x)
         depth = 0
         for bracket in re.findall(r"[()\[\]{}]", masked):
             depth += 1 if bracket in "([{" else -1

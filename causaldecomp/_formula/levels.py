@@ -14,7 +14,9 @@ from .._types import Array
 from .grammar import Factor, Term
 from .variables import Values, Variables, is_labels
 
-_NEGATIVE = re.compile(r"(no|not|none|never|control|placebo|false|without)\b|non|un(?!i)", re.I)
+_NEGATIVE = re.compile(
+    r"(no|not|none|never|control|placebo|false|without)\b|non|un(?!ion|iv|it|der)", re.I
+)
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .._messages import CausalDecompError, Note, listing
+from .conditions import check_comparisons, check_complete
 from .expressions import Expression
 from .frames import Frame
 from .grammar import Factor, Parsed, Term, Terms, factors_of
@@ -55,6 +56,9 @@ class Roles:
             for factor in factors_of(terms):
                 if factor not in self.expressions:
                     self.expressions[factor] = Expression(factor, frame.names, frame.size, scope)
+                    if not factor.is_column:
+                        check_complete(self.expressions[factor])
+                        check_comparisons(self.expressions[factor], frame.column)
             return self.columns_of(terms)
 
         parsed = Parsed(formula, layout.example)

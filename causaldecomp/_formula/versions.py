@@ -6,10 +6,12 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .. import _limits
-from .._messages import CausalDecompError, check_count, counted, is_number, listing
+from .._messages import CausalDecompError, call, check_count, counted, is_number, listing
 from .._types import Array
+from .conditions import check_comparisons
 from .expressions import Expression
 from .grammar import Factor
 from .levels import Levels, levels_of
@@ -67,7 +69,9 @@ def _members(
     """Which of the treatment's values an arm holds."""
     chosen = np.zeros(len(values.labels), dtype=bool)
     if callable(wanted):
-        rows = np.asarray(wanted(np.asarray(variables[factor])))
+        rows = np.asarray(
+            call(wanted, pd.Series(variables[factor]), "an arm", "the treatment's values")
+        )
     elif (
         isinstance(wanted, str)
         and wanted not in values.labels
@@ -94,6 +98,7 @@ def _condition(
         text = f"`{factor.label}` {text}" if factor.is_column else f"{factor.label} {text}"
     condition = Factor.expression(text)
     expression = Expression(condition, variables.columns, variables.size, constants)
+    check_comparisons(expression, variables.columns.__getitem__)
     return np.asarray(
         Variables(variables.columns, {condition: expression}, variables.size)[condition]
     )

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._messages import CausalDecompError, check_between, check_choice, is_number
+from .._messages import CausalDecompError, Note, check_between, check_choice, is_number
 from .._types import Array
 
 _NAMES = {
@@ -23,41 +23,50 @@ _ACCEPTED = (
 _ROUNDING = 0.01
 
 
-def multipliers(method: Any, weights: Array, replicates: Array) -> tuple[Array, str]:
-    """The multipliers, and the method's name. `replicates` has a row for each replicate."""
-    count = len(replicates)
+def multipliers(method: Any, weights: Array, replicates: Array) -> tuple[Array, str, list[Note]]:
+    """The multipliers and the method's name. `replicates` has a row for each replicate."""
+    shown = _recognize(replicates[:, weights > 0] / weights[weights > 0], method)
+    if method is None or (isinstance(method, str) and method in ("jackknife", "fay")):
+        if shown is None or (method is not None and not shown[1].lower().startswith(method)):
+            raise CausalDecompError(
+                "The replicate weights do not show how their variance is scaled. Say so with "
+                f"replicate_method=: {_ACCEPTED}."
+            )
+        return *shown, []
+    scales, name = _named(method, len(replicates))
+    if shown is None or np.allclose(shown[0], scales, rtol=0.05):
+        return scales, name, []
+    text = (
+        f"The replicate weights follow the pattern of {shown[1]}, whose multipliers are not those "
+        f"of replicate_method={method!r}. Check the survey's documentation."
+    )
+    return scales, name, [Note(text)]
+
+
+def _named(method: Any, count: int) -> tuple[Array, str]:
+    if isinstance(method, str):
+        check_choice("replicate_method", method, list(_NAMES))
+        fixed = {"jk1": (count - 1) / count, "jk2": 1.0, "brr": 1 / count, "sdr": 4 / count}
+        return np.full(count, fixed[method]), _NAMES[method]
     if isinstance(method, list | tuple) and len(method) == 2 and method[0] == "fay":
         check_between("Fay's coefficient", method[1], 0, 1)
         return np.full(count, 1 / (count * (1 - method[1]) ** 2)), f"Fay's method ({method[1]:g})"
-    if method is not None and not isinstance(method, str):
-        given = np.atleast_1d(np.asarray(method, dtype=object))
-        if len(given) not in (1, count) or not all(is_number(v) and v > 0 for v in given):
-            raise CausalDecompError(f"`replicate_method` must be {_ACCEPTED}; got {method!r}.")
-        return np.broadcast_to(given.astype(float), count), "given multipliers"
-    if method is not None:
-        check_choice("replicate_method", method, list(_NAMES))
-    fixed = {"jk1": (count - 1) / count, "jk2": 1.0, "brr": 1 / count, "sdr": 4 / count}
-    if method in fixed:
-        return np.full(count, fixed[method]), _NAMES[method]
-    ratios = replicates[:, weights > 0] / weights[weights > 0]
-    shift = float(np.abs(ratios - 1).max())
-    if (
-        method != "jackknife"
-        and 0.05 < shift <= 1 + _ROUNDING
-        and _only(ratios, 1 - shift, 1 + shift)
-    ):
-        if shift < 1 - _ROUNDING:
-            return multipliers(("fay", round(1 - shift, 2)), weights, replicates)
-        if method is None:
-            return multipliers("brr", weights, replicates)
-    if method is None and _only(ratios, 1 - 0.5**0.5, 1, 1 + 0.5**0.5) and shift > 0.5:
-        return multipliers("sdr", weights, replicates)
-    if method != "fay" and (found := _jackknife(ratios)) is not None:
-        return found, _NAMES["jackknife"]
-    raise CausalDecompError(
-        "The replicate weights do not show how their variance is scaled. Say so with "
-        f"replicate_method=: {_ACCEPTED}."
-    )
+    given = np.atleast_1d(np.asarray(method, dtype=object))
+    if len(given) not in (1, count) or not all(is_number(v) and v > 0 for v in given):
+        raise CausalDecompError(f"`replicate_method` must be {_ACCEPTED}; got {method!r}.")
+    return np.broadcast_to(given.astype(float), count), "given multipliers"
+
+
+def _recognize(ratios: Array, hint: Any) -> tuple[Array, str] | None:
+    """The method that these ratios of replicate to full-sample weight follow exactly, if any."""
+    count, shift = len(ratios), float(np.abs(ratios - 1).max())
+    halves = 0.05 < shift <= 1 + _ROUNDING and _only(ratios, 1 - shift, 1 + shift)
+    if halves and str(hint) != "jackknife":
+        return _named("brr" if shift > 1 - _ROUNDING else ("fay", round(1 - shift, 2)), count)
+    if shift > 0.5 and _only(ratios, 1 - 0.5**0.5, 1, 1 + 0.5**0.5):
+        return _named("sdr", count)
+    found = _jackknife(ratios)
+    return None if found is None else (found, _NAMES["jackknife"])
 
 
 def _only(ratios: Array, *values: float) -> bool:

@@ -16,7 +16,7 @@ from .._engine.problem import MAIN, Findings, Key, Problem, cross
 from .._engine.sample import A, B, Sample
 from .._engine.support import support_notes
 from .._formula.expressions import callers_scope
-from .._formula.grammar import crossed, union
+from .._formula.grammar import Term, crossed, union
 from .._formula.levels import yes_or_no
 from .._formula.roles import Layout
 from .._inference.estimate import Estimate, Population
@@ -252,7 +252,8 @@ class DecomposeResult(Result):
             ``"population"``: at random, at the two groups' joint rate (Lundberg's).
             In a conditional decomposition, rates are those of people alike in Q.
             Or a probability: one for all, or one for each row, as a Series, an array or a
-            function of `sample`. It is taken as fixed, and may depend only on covariates.
+            function of the covariates in `sample`. It is taken as fixed, and may depend only on
+            covariates.
 
         Returns
         -------
@@ -268,9 +269,7 @@ class DecomposeResult(Result):
                 f"0.5 or data['p']; got {rule!r}."
             )
         else:
-            chances = (
-                np.array(rule, dtype=float) if is_number(rule) else self._per_row(rule, "rule")
-            )
+            chances = np.array(rule, dtype=float) if is_number(rule) else self._chances(rule)
             if not ((chances >= 0) & (chances <= 1)).all():
                 raise CausalDecompError("`rule` must be probabilities, between 0 and 1.")
             if is_number(rule):
@@ -289,6 +288,14 @@ class DecomposeResult(Result):
                 terms["share_closed"] = self._share(terms["closed"], total)
                 found |= {key._replace(term=term): estimate for term, estimate in terms.items()}
         return self._frame(found)
+
+    def _chances(self, rule: Any) -> Array:
+        """A rule that looked at the treatment or the outcome would be confounded."""
+        dataset = self._analysis.datasets[0]
+        roles = dataset.roles
+        hidden = roles.columns_of([Term.of(roles.outcome), *roles.explaining])
+        hidden -= roles.columns_of([roles.group, *roles.within, *roles.adjusting])
+        return self._per_row(rule, "rule", hidden)
 
     def sensitivity(self, benchmark: str | Sequence[str] | None = None) -> DecomposeSensitivity:
         """The bias from an unmeasured binary confounder (Appendix H.4).

@@ -46,7 +46,7 @@ class DecomposeSensitivity(Sensitivity):
                     "equalization": within,
                 }
                 bias |= {key._replace(table=MAIN, term=term): b for term, b in terms.items()}
-        names = [benchmark] if isinstance(benchmark, str) else benchmark or []
+        names = [] if benchmark is None else np.ravel(benchmark).tolist()
         samples, runs = result._analysis.datasets[0].samples, result._outcome.runs[0]
         benchmarks = [
             (sample.comparison(1, 0), name, *_benchmark(sample, name, run.kept))

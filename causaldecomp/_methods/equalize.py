@@ -44,6 +44,8 @@ class _Equalization(Problem):
         self.restrict("group", roles.within)
         self.restrict("confounder", [roles.group, *roles.within])
         self.restrict("outcome", [roles.group, *roles.within, *roles.explaining, *roles.adjusting])
+        self.require("outcome", roles.explaining)
+        self.require("confounder", [self.group, *roles.within])
         self.weighting = self.model(
             "group",
             roles.within,

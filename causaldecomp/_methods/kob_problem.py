@@ -82,6 +82,8 @@ class Kob(Problem):
             raise CausalDecompError(
                 "Predictions of the outcome serve the mean only, not its distribution."
             )
+        for role in self.roles.overrides:
+            self.restrict(role, terms)
         self.full = self._models(terms, {})
         self.weighting = (
             self.full.group[0] if self.full.group else self._group_model(terms, stand_in=True)

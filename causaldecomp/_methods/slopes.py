@@ -96,6 +96,11 @@ class _Slopes(Problem):
         self.note_absent_levels(roles.adjusting, treatment, self.codes)
 
     def _previous(self, name: str) -> Levels:
+        if self.sample.variables.columns[name].nunique() == 1:
+            raise CausalDecompError(
+                f"{name} is the same in every complete row. If {self.treatment.name} is missing "
+                "for those who did not make that transition, code them as untreated."
+            )
         previous = yes_or_no(self.sample.variables, Factor.column(name), "previous transition")
         if skipped := int(((self.treatment.codes == 1) & (previous.codes == 0)).sum()):
             raise CausalDecompError(

@@ -1,11 +1,11 @@
 """Several results side by side, as a table or a plot."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from .._messages import CausalDecompError, check_choice, check_count, listing
+from .._messages import CausalDecompError, check_alpha, check_choice, check_count, listing
 from . import plots
 from .canvas import plain
 from .render import Row, Table, number_format
@@ -63,7 +63,11 @@ def table(
     check_choice("uncertainty", uncertainty, ("std_error", "interval"))
     if digits is not None:
         check_count("digits", digits, 0)
-    levels = sorted(_STARS if stars is True else stars or (), reverse=True)
+    wanted: Any = _STARS * stars if isinstance(stars, bool) else stars
+    wanted = list(wanted) if isinstance(wanted, Iterable) else [wanted]
+    for level in wanted:
+        check_alpha(level, "stars")
+    levels = sorted(wanted, reverse=True)
     own = _labels(named, labels)
     tidies = [fit.tidy() for fit in named.values()]
     spec = number_format(pd.concat(tidies)["std_error"], digits)
@@ -140,6 +144,7 @@ def plot(
 
 
 def _named(results: Any, names: Sequence[str] | None) -> dict[str, Result]:
+    names = [names] if isinstance(names, str) else None if names is None else list(names)
     if isinstance(results, Mapping):
         names, results = names or list(results), list(results.values())
     fits = list(results) if isinstance(results, list | tuple) else [results]

@@ -1,6 +1,7 @@
 """Evaluates an expression such as `prevalence / total` on a result's estimates."""
 
 import ast
+import itertools
 import operator
 import re
 from collections.abc import Callable, Mapping
@@ -29,16 +30,21 @@ _FUNCTIONS: dict[str, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
 
 
 def evaluate(expression: str, estimates: Mapping[Key, Estimate]) -> dict[Key, Estimate]:
-    """The expression for each comparison and quantile that its subscripts leave open."""
+    """The expression for each comparison and quantile that its subscripts leave open.
+
+    An equation is its left side less its right, and `a = b = c` is two equations.
+    """
+    # Labels in subscripts may hold any character, so only what lies between them is rewritten.
+    marked = re.sub(
+        rf"({QUOTED.pattern})|(\^)|==?", lambda m: m[1] or ("**" if m[2] else "\0"), str(expression)
+    )
+    sides = [side.strip() for side in marked.split("\0")]
+    if len(sides) > 2:
+        equations = (f"{left} = {right}" for left, right in itertools.pairwise(sides))
+        return {k: e for equation in equations for k, e in evaluate(equation, estimates).items()}
     try:
-        # Labels in subscripts may hold any character, so only what lies between them is rewritten.
-        code = re.sub(
-            rf"({QUOTED.pattern})|(\^)|==?",
-            lambda m: m[1] or ("**" if m[2] else ") - ("),
-            expression,
-        )
-        tree = ast.parse(f"({code})", mode="eval").body
-    except (SyntaxError, ValueError, AttributeError, TypeError, RecursionError, MemoryError):
+        tree = ast.parse(" - ".join(f"({side})" for side in sides), mode="eval").body
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
         raise CausalDecompError(
             f"Cannot read {expression!r}. Write an expression of the terms, such as 'total / 2'."
         ) from None
@@ -105,27 +111,37 @@ class _Reader(ast.NodeVisitor):
             return self.generic_visit(node)
         key = self._place._replace(term=ast.unparse(node.value))
         known = [k for k in self._estimates if k.table in (MAIN, "by_group")]
-        pinned = False
+        chosen: list[str] = []
         for label in labels if isinstance(labels, tuple) else (labels,):
             if any(label == k.comparison for k in known):
-                key, pinned = key._replace(comparison=label), True
+                key = key._replace(comparison=label)
+                chosen.append("comparison")
             elif label is not None and any(label == k.group for k in known):
                 key = key._replace(table="by_group", group=label)
+                chosen.append("group")
             elif matches := [k for k in known if label == (k.quantile or k.measure)]:
                 key = key._replace(measure=matches[0].measure, quantile=matches[0].quantile)
+                chosen.append("quantile")
             else:
                 labels = (v for k in known for v in (k.comparison, k.quantile, k.group))
                 choices = dict.fromkeys(v for v in labels if v is not None)
                 raise CausalDecompError(
                     f"{label!r} is not one of this result's {listing(choices, last='or')}."
                 )
-        if key.table != MAIN and not pinned and key not in self._estimates:
+        if len(set(chosen)) < len(chosen):
+            raise CausalDecompError(
+                f"{ast.unparse(node)} can name only one comparison, one quantile and one group."
+            )
+        if key.table != MAIN and "comparison" not in chosen and key not in self._estimates:
             key = next((k for k in known if k._replace(comparison=key.comparison) == key), key)
         return self._find(key)
 
     def _find(self, key: Key) -> Estimate:
         if key not in self._estimates:
             terms = dict.fromkeys(k.term for k in self._estimates if k.table == key.table)
+            own = [k for k in self._estimates if k.table == "by_group" and k.term == key.term]
+            if own and key.table == MAIN:
+                raise CausalDecompError(f"{key.term} needs a group: {key.term}[{own[0].group!r}].")
             raise CausalDecompError(
                 f"There is no term {key.term!r}.{nearest(key.term, terms)} The terms are "
                 f"{listing(terms)}."

@@ -218,18 +218,15 @@ def _balance(problem: Problem, overlap: Overlap) -> pd.DataFrame:
 
 def _missing(analysis: Analysis) -> pd.DataFrame:
     dataset, rows = analysis.datasets[0], []
-    kept = pd.concat(
-        pd.DataFrame(dict(s.variables.columns)).set_axis(s.positions) for s in dataset.samples
-    )
-    kept = kept[~kept.index.duplicated()]
+    kept = dataset.columns()
     for name in kept.columns:
-        lost = dataset.lost[name].dropna()
+        own, lost = kept[name].dropna(), dataset.lost[name].dropna()
         if len(lost) < 2:
             continue
-        both = pd.concat([kept[name].astype(object), lost.astype(object)])
+        both = pd.concat([own.astype(object), lost.astype(object)])
         values = pd.Categorical(both.map(str)) if is_labels(lost.array) else both.to_numpy(float)
         for label, numbers in _numeric(name, values).items():
-            used, gone = numbers[: len(kept)], numbers[len(kept) :]
+            used, gone = numbers[: len(own)], numbers[len(own) :]
             gap, spreads = gone.mean() - used.mean(), np.array([used.var(ddof=1), gone.var(ddof=1)])
             if spreads.any():
                 error = numbers.std(ddof=1) * np.sqrt(1 / len(used) + 1 / len(gone))

@@ -1,6 +1,6 @@
 """The result that every method returns."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -18,9 +18,11 @@ from .._messages import (
     TOO_NARROW,
     CausalDecompError,
     Note,
-    check_between,
+    call,
+    check_alpha,
     check_choice,
     check_count,
+    listing,
     warn,
 )
 from .._parallel import repeatable
@@ -186,14 +188,7 @@ class Result:
     def sample(self) -> pd.DataFrame:
         """The rows used, with the formula's columns, on the data's index (first imputation)."""
         dataset, name = self._analysis.datasets[0], self._analysis.options.weights
-        parts = [
-            pd.DataFrame(dict(sample.variables.columns) | sample.partial_columns).set_axis(
-                sample.positions
-            )
-            for sample in dataset.samples
-        ]
-        rows = pd.concat(parts)
-        rows = rows[~rows.index.duplicated()].loc[self._used].set_axis(self._row_labels)
+        rows = dataset.columns().loc[self._used].set_axis(self._row_labels)
         return rows if name is None else rows.assign(**{name: dataset.weights[self._used]})
 
     @property
@@ -341,7 +336,7 @@ class Result:
     def _frame(self, estimates: Mapping[Key, Estimate], alpha: float | None = None) -> pd.DataFrame:
         inference = self._inference
         if alpha is not None:
-            check_between("alpha", alpha, 0, 1)
+            check_alpha(alpha)
             inference = replace(inference, alpha=alpha)
         main = self._select(MAIN)
         labels: dict[str, Any] = {"comparison": [key.comparison for key in estimates]}
@@ -408,24 +403,34 @@ class Result:
     def _facts(self) -> dict[str, str]:
         return summary.facts(self._analysis, self._outcome, self.nobs, self._trimmed)
 
-    def _per_row(self, values: Any, option: str) -> Array:
-        """Numbers for the data's rows, from a column used, a Series, an array or a function."""
+    def _per_row(self, values: Any, option: str, hidden: Collection[str] = ()) -> Array:
+        """Numbers for the data's rows, from a column used, a Series, an array or a function.
+
+        They may not be made from the `hidden` columns.
+        """
         index = self._analysis.datasets[0].index
+        found = np.full(len(index), np.nan)
         if isinstance(values, str) or callable(values):
-            sample = self.sample
-            if isinstance(values, str) and values not in sample:
-                raise CausalDecompError(
-                    f"The result keeps only the formula's columns, so pass data[{values!r}] itself."
-                )
-            found = np.full(len(index), np.nan)
-            found[self._used] = sample[values] if isinstance(values, str) else values(sample)
-        elif (
-            np.ndim(values) == 1
-            and len(values) == self.nobs
-            and (not isinstance(values, pd.Series) or values.index.equals(self._row_labels))
+            rows = self._analysis.datasets[0].columns()
+            rows, positions = (
+                rows.drop(columns=list(hidden)).set_axis(index[rows.index]),
+                rows.index,
+            )
+            given = f"the columns {listing(rows.columns, most=20)}"
+            if isinstance(values, str) and values not in rows:
+                raise CausalDecompError(f"`{option}` can name only {given}. Or pass a Series.")
+            made = (
+                rows[values]
+                if isinstance(values, str)
+                else call(values, rows, f"`{option}`", given)
+            )
+            if np.shape(made) not in ((), (len(rows),)):
+                raise CausalDecompError(f"`{option}` needs one number for each row.")
+            found[positions] = pd.to_numeric(np.ravel(made), errors="coerce")
+        elif np.shape(values) == (self.nobs,) and (
+            not isinstance(values, pd.Series) or values.index.equals(self._row_labels)
         ):
-            found = np.full(len(index), np.nan)
-            found[self._used] = values
+            found[self._used] = pd.to_numeric(np.asarray(values), errors="coerce")
         else:
             column = aligned(values, index, option)
             if column.ndim > 1:
