@@ -17,7 +17,7 @@ def by_level(probabilities: Array) -> Array:
     """A column for each level, also where there are just two."""
     if probabilities.ndim == 2:
         return probabilities
-    return np.column_stack([1 - probabilities, probabilities])
+    return np.array([1 - probabilities, probabilities]).T
 
 
 def inverse(member: Array, probability: Array, weights: Array, level: str) -> Array:
@@ -29,7 +29,7 @@ def inverse(member: Array, probability: Array, weights: Array, level: str) -> Ar
             "it, which would be an infinite weight. Drop such rows with trim=0.01, bound them "
             "with clip=0.01, or use a simpler model."
         )
-    return np.divide(1.0, probability, out=np.zeros(len(member)), where=member & possible)
+    return np.asarray((member & possible) / np.where(possible, probability, 1.0))
 
 
 def stabilized(member: Array, probability: Array, weights: Array, level: str) -> Array:

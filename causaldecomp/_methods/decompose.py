@@ -189,8 +189,8 @@ class _Conditional:
         self._groups, self._weights = groups, weights
         self._effect, self._received = effect, problem.treatment.codes
         self._membership = by_level(found["group"])
-        self._cate = np.ascontiguousarray(found["marginal_outcome"].T[::-1])
-        self._rate = np.ascontiguousarray(found["marginal_propensity"].T[::-1])
+        self._cate = found["marginal_outcome"].T[::-1]
+        self._rate = found["marginal_propensity"].T[::-1]
         self._ratio = {}
         for g in (B, A):
             member = groups.codes == g
@@ -230,7 +230,8 @@ class _Conditional:
     def _one_step(self, plug_in: Array, corrections: Array, over: int) -> Estimate:
         share = self._ratio[over, over]
         value = share @ plug_in + corrections.sum()
-        return Estimate.of(value, share * (plug_in - value) + corrections)
+        corrections += share * (plug_in - value)
+        return Estimate.of(value, corrections)
 
 
 class DecomposeResult(Result):

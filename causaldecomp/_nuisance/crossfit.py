@@ -153,7 +153,7 @@ class Fold:
             predictor(values if needed is None else values.take(needed, axis=0))
             for values in ([model.features.values] if at is None else at)
         ]
-        found = columns[0] if at is None else np.column_stack(columns)
+        found = columns[0] if at is None else np.vstack([column.T for column in columns]).T
         if not np.isfinite(found).all():
             raise CausalDecompError(
                 f"The {model.name} model ({model.description}) predicts values that are not finite."

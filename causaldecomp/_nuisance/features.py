@@ -15,7 +15,7 @@ _ALIASED = 1e-7  # R's tolerance: the part of a column's length that earlier col
 
 def chunks(rows: int, columns: int) -> Iterator[slice]:
     """Blocks of rows small enough to stay in the processor's cache."""
-    step = max(200_000 // max(columns, 1), 1024)
+    step = min(max(200_000 // max(columns, 1), 1024), 10_000)
     return (slice(start, start + step) for start in range(0, rows, step))
 
 
