@@ -121,6 +121,17 @@ def test_the_steps_of_intervene_equal_the_components(scenario):
         assert_same(table.query("term == 'share_closed'"), fit.contrast(f"({closed}) / total"))
 
 
+def test_a_rule_sees_each_imputations_own_covariates():
+    data = cd.simulate("decompose", 600).data
+    frames = [data, data.assign(x2=data.x2.mask(data.index < 200, -data.x2))]
+
+    def remaining(frames):
+        fit = cd.decompose("y ~ treated | group | x1 + x2", frames)
+        return fit.intervene(lambda rows: rows.x2 > 0).estimate[1]
+
+    assert remaining(frames) == pytest.approx(np.mean([remaining(frame) for frame in frames]))
+
+
 def test_a_probability_for_each_row():
     simulated = cd.simulate("decompose", 50_000)
     fit, data = simulated.fit(), simulated.data

@@ -24,7 +24,7 @@ A, B = 1, 0
 """The codes of the groups in the sample of one pair."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Sample:
     """Complete rows, by position: one pair of groups, or everyone."""
 

@@ -37,10 +37,10 @@ _MARGINAL_KINDS: dict[str, Kind] = {"marginal_outcome": "signal", "marginal_prop
 
 class _Decomposition(Problem):
     def __init__(self, sample: Sample, options: Options, rule: Array | None = None) -> None:
-        """`rule` is a probability of treatment for each row of the data, for `intervene`."""
+        """`rule` is a probability of treatment for each row, for `intervene`."""
         super().__init__(sample, options)
         roles, groups = self.roles, sample.groups
-        self.rule = None if rule is None else rule[sample.positions]
+        self.rule = rule
         self.treatment = yes_or_no(sample.variables, roles.treatment, "treatment")
         self.facts["Treatment"] = (
             f"{self.treatment.describe(1)}, against {self.treatment.labels[0]}"
@@ -234,6 +234,12 @@ class _Conditional:
         return Estimate.of(value, corrections)
 
 
+def _probabilities(rule: Array) -> Array:
+    if not ((rule >= 0) & (rule <= 1)).all():
+        raise CausalDecompError("`rule` must be probabilities, between 0 and 1.")
+    return rule
+
+
 class DecomposeResult(Result):
     """The result of `decompose`: a `Result` with `intervene` and `sensitivity`."""
 
@@ -269,17 +275,10 @@ class DecomposeResult(Result):
                 f"`rule` must be one of {', '.join(map(repr, _RULES))}, or probabilities such as "
                 f"0.5 or data['p']; got {rule!r}."
             )
+        elif is_number(rule):
+            scale = float(_probabilities(np.array(rule)))
         else:
-            chances = np.array(rule, dtype=float) if is_number(rule) else self._chances(rule)
-            if not ((chances >= 0) & (chances <= 1)).all():
-                raise CausalDecompError("`rule` must be probabilities, between 0 and 1.")
-            if is_number(rule):
-                scale = float(rule)
-            else:
-                name, estimates = (
-                    "rule",
-                    self._analysis.run(partial(_Decomposition, rule=chances)).estimates,
-                )
+            name, estimates = "rule", self._under(rule)
         found: dict[Key, Estimate] = {}
         for key, total in self._select(MAIN, estimates).items():
             if key.term == "total":
@@ -290,13 +289,15 @@ class DecomposeResult(Result):
                 found |= {key._replace(term=term): estimate for term, estimate in terms.items()}
         return self._frame(found)
 
-    def _chances(self, rule: Any) -> Array:
-        """A rule that looked at the treatment or the outcome would be confounded."""
-        dataset = self._analysis.datasets[0]
-        roles = dataset.roles
+    def _under(self, rule: Any) -> dict[Key, Estimate]:
+        """Refit with a probability for each row, which may not see the treatment or outcome."""
+        roles = self._analysis.datasets[0].roles
         hidden = roles.columns_of([Term.of(roles.outcome), *roles.explaining])
         hidden -= roles.columns_of([roles.group, *roles.within, *roles.adjusting])
-        return self._per_row(rule, "rule", hidden)
+        chances = self._per_row(rule, "rule", hidden)
+        return self._analysis.run(
+            lambda sample, options: _Decomposition(sample, options, _probabilities(chances[sample]))
+        ).estimates
 
     def sensitivity(self, benchmark: str | Sequence[str] | None = None) -> DecomposeSensitivity:
         """The bias from an unmeasured binary confounder (Appendix H.4).

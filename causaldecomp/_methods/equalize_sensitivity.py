@@ -54,7 +54,7 @@ class EqualizeSensitivity(Sensitivity):
         def averaged(value: Any, name: str, weights: Array) -> float:
             if np.ndim(value) == 0 and not (callable(value) or isinstance(value, str)):
                 return strength(value, name)
-            return Population(weights).average(self._result._per_row(value, name)[sample.positions])
+            return Population(weights).average(self._result._per_row(value, name)[sample])
 
         standardized = overlap.weights * overlap.multipliers()
         return self._adjusted(

@@ -11,18 +11,17 @@ import pandas as pd
 from .._engine.analysis import Analysis
 from .._engine.cautions import dominant_rows
 from .._engine.problem import MAIN, Key
-from .._formula.frames import aligned
+from .._engine.sample import Sample
 from .._inference.estimate import Estimate
 from .._inference.variance import JointTest, covariance, row_scores
 from .._messages import (
     TOO_NARROW,
     CausalDecompError,
     Note,
-    call,
     check_alpha,
     check_choice,
     check_count,
-    listing,
+    counted,
     warn,
 )
 from .._parallel import repeatable
@@ -30,6 +29,7 @@ from .._types import Array
 from . import contrasts, plots, summary
 from .diagnostics import Diagnostics
 from .render import Table, heading
+from .rows import per_row
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -403,41 +403,19 @@ class Result:
     def _facts(self) -> dict[str, str]:
         return summary.facts(self._analysis, self._outcome, self.nobs, self._trimmed)
 
-    def _per_row(self, values: Any, option: str, hidden: Collection[str] = ()) -> Array:
-        """Numbers for the data's rows, from a column used, a Series, an array or a function.
-
-        They may not be made from the `hidden` columns.
-        """
-        index = self._analysis.datasets[0].index
-        found = np.full(len(index), np.nan)
-        if isinstance(values, str) or callable(values):
-            rows = self._analysis.datasets[0].columns()
-            rows, positions = (
-                rows.drop(columns=list(hidden)).set_axis(index[rows.index]),
-                rows.index,
-            )
-            given = f"the columns {listing(rows.columns, most=20)}"
-            if isinstance(values, str) and values not in rows:
-                raise CausalDecompError(f"`{option}` can name only {given}. Or pass a Series.")
-            made = (
-                rows[values]
-                if isinstance(values, str)
-                else call(values, rows, f"`{option}`", given)
-            )
-            if np.shape(made) not in ((), (len(rows),)):
-                raise CausalDecompError(f"`{option}` needs one number for each row.")
-            found[positions] = pd.to_numeric(np.ravel(made), errors="coerce")
-        elif np.shape(values) == (self.nobs,) and (
-            not isinstance(values, pd.Series) or values.index.equals(self._row_labels)
-        ):
-            found[self._used] = pd.to_numeric(np.asarray(values), errors="coerce")
-        else:
-            column = aligned(values, index, option)
-            if column.ndim > 1:
-                raise CausalDecompError(f"`{option}` needs one number for each row.")
-            found = pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
-        if missing := int((~np.isfinite(found[self._used])).sum()):
-            raise CausalDecompError(
-                f"`{option}` is missing or not a number in {missing:,} rows used."
-            )
-        return np.nan_to_num(found)
+    def _per_row(
+        self, values: Any, option: str, hidden: Collection[str] = ()
+    ) -> dict[Sample, Array]:
+        """A number for each row of each imputation's samples, not made from `hidden` columns."""
+        found, analysis = {}, self._analysis
+        first_splits = self._outcome.runs[:: analysis.options.repeats]
+        for dataset, runs in zip(analysis.datasets, first_splits, strict=True):
+            numbers = per_row(dataset, self._used, values, option, hidden)
+            for sample, run in zip(dataset.samples, runs, strict=True):
+                own = numbers[sample.positions]
+                if missing := int((~np.isfinite(own if run.kept is None else own[run.kept])).sum()):
+                    raise CausalDecompError(
+                        f"`{option}` is missing or not a number in {counted(missing)} used."
+                    )
+                found[sample] = np.nan_to_num(own)
+        return found
