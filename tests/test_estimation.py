@@ -159,6 +159,11 @@ def test_poor_overlap_is_reported_unasked():
     assert not fit().notes
 
 
+def test_a_network_on_its_own_warns():
+    with warned("misses thresholds"):
+        fit(learner={"outcome": "nnet"}, folds=2)
+
+
 def test_a_variance_that_rests_on_one_row_warns():
     with warned("rests on a few rows"):
         fit(data=DATA.assign(y=DATA.y.mask(DATA.index == 0, 1e4)))

@@ -8,6 +8,7 @@ from .._inference.estimate import Estimate
 from .._inference.variance import row_scores
 from .._messages import TOO_NARROW, Note, counted, listing
 from .._nuisance.crossfit import Log
+from .._nuisance.network import Network
 from .._nuisance.registry import Parametric
 from .problem import Key, Problem
 from .sample import Dataset
@@ -19,11 +20,15 @@ _FEW_DOMINANT_ROWS = 8
 
 def problem_notes(problem: Problem) -> list[Note]:
     notes, sample, options = list(problem.notes), problem.sample, problem.options
-    flexible = any(
-        not isinstance(model.learner, Parametric) and model.supplied is None
-        for model in problem.models
-    )
-    if flexible and options.folds is None:
+    learners = [model.learner for model in problem.models if model.supplied is None]
+    if any(isinstance(learner, Network) for learner in learners):
+        notes.append(
+            Note(
+                'The "nnet" learner misses thresholds and sharp interactions, and its intervals '
+                'then cover too rarely. Compare with learner="stack", which includes it.'
+            )
+        )
+    if options.folds is None and not all(isinstance(learner, Parametric) for learner in learners):
         notes.append(
             Note("Without cross-fitting, machine learning gives intervals with no guarantee.")
         )
