@@ -56,8 +56,8 @@ def factor(
     return Coded(coded.as_ordered() if chosen else coded, contrasts)
 
 
-def _log(values: Any, base: float = np.e) -> Any:
-    return np.log(values) if base == np.e else np.log(values) / np.log(base)
+def _log(values: Any, base: float | None = None) -> Any:
+    return np.log(values) if base is None else np.log(values) / np.log(base)
 
 
 def _cut(values: Any, breaks: Any, labels: Any = None, right: bool = True) -> Any:
