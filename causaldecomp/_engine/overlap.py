@@ -20,6 +20,11 @@ def by_level(probabilities: Array) -> Array:
     return np.array([1 - probabilities, probabilities]).T
 
 
+def through_levels(derivatives: Array) -> Array:
+    """Derivatives with respect to `by_level`'s columns, as those with respect to its argument."""
+    return derivatives[:, 1] - derivatives[:, 0] if derivatives.shape[1] == 2 else derivatives
+
+
 def inverse(member: Array, probability: Array, weights: Array, level: str) -> Array:
     """1(member) / probability."""
     possible = probability >= _NUMERICAL_ZERO
@@ -36,11 +41,6 @@ def stabilized(member: Array, probability: Array, weights: Array, level: str) ->
     """1(member) / probability, divided by its weighted mean."""
     found = inverse(member, probability, weights, level)
     return np.asarray(found * (weights.sum() / (weights @ found)))
-
-
-def effective_size(weights: Array) -> float:
-    """Kish's: the number of equally weighted rows that would be as precise."""
-    return float(weights.sum() ** 2 / (weights @ weights)) if weights.any() else 0.0
 
 
 @dataclass(frozen=True)

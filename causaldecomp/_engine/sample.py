@@ -77,7 +77,7 @@ class Dataset:
         self.design = Design(frame.size, labels["cluster"], labels["strata"])
         wanted = self._leave_out(np.ones(frame.size, dtype=bool), ~within, "outside the subset")
         wanted = self._leave_out(wanted, weights == 0, "with zero weight")
-        absent = self._absent(frame, wanted, options)
+        absent = self._absent(frame, wanted, options, labels)
         complete = wanted & ~np.any([np.zeros_like(wanted), *absent.values()], axis=0)
         if not complete.any():
             raise CausalDecompError(f"No rows are left. {self._account(absent, wanted)}")
@@ -132,14 +132,15 @@ class Dataset:
         reasons = (f"{count:,} {reason}" for reason, count in self.left_out.items())
         return f"Left out: {listing(reasons, quote=False)}."
 
-    def _absent(self, frame: Frame, wanted: Array, options: Options) -> dict[str, Array]:
+    def _absent(
+        self, frame: Frame, wanted: Array, options: Options, labels: Mapping[str, Any]
+    ) -> dict[str, Array]:
         """For each column with missing values, the rows that it costs."""
         absent = {name: frame.column(name).isna().to_numpy() for name in self.roles.columns}
+        codes = {getattr(options, option): own for option, own in labels.items()}
         for name in options.design_columns:
             absent[name] = (
-                frame.column(name).isna().to_numpy()
-                if name == options.weights
-                else frame.codes(name, "cluster") < 0
+                frame.column(name).isna().to_numpy() if name == options.weights else codes[name] < 0
             )
         if self._layout.outcome_only_if_treated:
             roles = self.roles

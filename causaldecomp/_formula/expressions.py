@@ -63,7 +63,7 @@ class Expression:
             lambda match: self._translate(match, columns, size, scope, borrowed), factor.label
         )
         try:
-            _code(self.tree)
+            self._code = _code(self.tree)
         except (SyntaxError, RecursionError, MemoryError, ValueError):
             raise CausalDecompError(
                 f"Cannot read {self.label}. Write == to compare, c(1, 2, 3) for a list, a label "
@@ -102,7 +102,8 @@ class Expression:
         names |= OPERATORS | self._borrowed.open()
         try:
             with np.errstate(all="ignore"):
-                return stateful_eval(_code(part or self.tree), names, None, state, None)
+                code = self._code if part is None else _code(part)
+                return stateful_eval(code, names, None, state, None)
         except Exception as error:
             text = [name for name, values in used.items() if values.dtype == "category"]
             hint = f" Note that {listing(text)} holds labels, not numbers." if text else ""

@@ -28,9 +28,6 @@ class Matrix:
     names: tuple[str, ...]
     terms: tuple[Term | None, ...]
 
-    def columns_of(self, terms: Sequence[Term | None]) -> Array:
-        return np.array([term in terms for term in self.terms])
-
 
 def design_matrix(
     variables: Variables,

@@ -126,6 +126,11 @@ def accumulate(parts: Iterable[tuple[Score, float]], size: int) -> Array:
     return np.zeros(size) if found is None else found
 
 
+def on_all_rows(values: Array, rows: Array | None, size: int) -> Array:
+    """A new array with `values` at `rows`, and zero elsewhere."""
+    return accumulate([(Score(values, rows), 1.0)], size)
+
+
 class Population:
     """Weighted rows of a sample, over which means are taken."""
 
@@ -143,7 +148,7 @@ class Population:
 
     def spread(self) -> Array:
         """The weights on all the sample's rows, summing to one."""
-        return accumulate([(Score(self.weights, self.rows), 1.0)], self.size)
+        return on_all_rows(self.weights, self.rows, self.size)
 
     def average(self, values: Array) -> float:
         return float(self.weights @ self.select(values))

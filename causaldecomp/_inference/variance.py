@@ -12,7 +12,7 @@ from scipy import special
 
 from .._messages import CausalDecompError
 from .._types import Array
-from .estimate import Estimate, Score, accumulate
+from .estimate import Estimate, Score, accumulate, on_all_rows
 from .pooling import Source, Space
 
 _SIMULATIONS = 20_000
@@ -34,7 +34,7 @@ def _roots(estimate: Estimate) -> dict[Source, Array]:
             continue
         values = accumulate(parts, space.size)
         if source.design is not None and space.size < source.design.size:
-            values = accumulate([(Score(values, space.positions), 1.0)], source.design.size)
+            values = on_all_rows(values, space.positions, source.design.size)
         found[source] = found[source] + values if source in found else values
     return {s: s.design.root(values) if s.design else values for s, values in found.items()}
 

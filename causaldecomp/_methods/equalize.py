@@ -7,7 +7,7 @@ import numpy as np
 
 from .._engine.analysis import Analysis
 from .._engine.options import Options
-from .._engine.overlap import Overlap, by_level, inverse
+from .._engine.overlap import Overlap, by_level, inverse, through_levels
 from .._engine.problem import MAIN, Findings, Key, Problem, described
 from .._engine.sample import Sample
 from .._engine.support import support_notes
@@ -127,8 +127,7 @@ class _Imputation(_Equalization):
                 pull = np.zeros_like(fitted)
                 free = (fitted[:, g] > bound) & (fitted[:, g] < 1 - bound)
                 np.divide(-score.values, fitted[:, g], out=pull[:, g], where=free)
-                sensitivity = pull[:, 1] - pull[:, 0] if pull.shape[1] == 2 else pull
-                return mean + fit.error(fit.gradient(values, sensitivity))
+                return mean + fit.error(fit.gradient(values, through_levels(pull)))
 
             errors = models.errors(fold, {(a, b): standardized[b].weights for a, b in imputed})
             means = {

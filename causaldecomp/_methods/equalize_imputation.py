@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.overlap import by_level
+from .._engine.overlap import by_level, through_levels
 from .._engine.problem import Problem, kind_of
 from .._formula.grammar import Factor, Term, Terms, factors_of, union
 from .._formula.levels import Levels, levels_of
@@ -130,10 +130,7 @@ class PlugIn:
         self._given = {}
         for a, b in problem.sample.pairs:
             rows, group = np.flatnonzero(groups.codes == b), problem.as_group(a)
-            shared = {
-                m.features: m.features.at(group, rows)
-                for m in {m.features: m for m in models}.values()
-            }
+            shared = {own: own.at(group, rows) for own in {m.features for m in models}}
             self._given[a, b] = (
                 rows,
                 features.at(group | zero, rows),
@@ -247,7 +244,7 @@ class Integral:
                         out=np.zeros_like(chances),
                         where=chosen & (chances != 0),
                     )
-                    sensitivity = pull[:, 1] - pull[:, 0] if pull.shape[1] == 2 else pull
+                    sensitivity = through_levels(pull)
                 else:
                     column = at - self._discrete
                     moved = nodes + steps * (np.arange(len(steps)) == column)

@@ -11,7 +11,7 @@ from .._engine.overlap import by_level, inverse
 from .._engine.problem import Problem
 from .._engine.sample import A, B
 from .._formula.grammar import Term, Terms
-from .._inference.estimate import ZERO, Estimate, Population, Score, accumulate
+from .._inference.estimate import ZERO, Estimate, Population, on_all_rows
 from .._nuisance.crossfit import Fitter, Fold
 from .._nuisance.families import LeastSquares
 from .._nuisance.features import Features
@@ -150,8 +150,7 @@ class Counterfactual:
         assert self._models.outcome is not None
         regression = self._regression
         gradient = (self._other - self._odds) @ self._models.outcome[1].features.values
-        leverage = Score(regression.leverage(gradient), regression.rows)
-        spread = accumulate([(leverage, 1.0)], len(self._odds))
+        spread = on_all_rows(regression.leverage(gradient), regression.rows, len(self._odds))
         return spread, spread + self._odds
 
     @cached_property
@@ -244,7 +243,5 @@ class Classical:
             return Estimate(float(direction @ fit.coefficients))
         coefficients = features.raw_coefficients(fit.coefficients)[own]
         estimate = weighted_mean(self._members[g], self._matrix @ (coefficients * columns))
-        leverage = accumulate(
-            [(Score(regression.leverage(direction), regression.rows), 1.0)], len(self._matrix)
-        )
+        leverage = on_all_rows(regression.leverage(direction), regression.rows, len(self._matrix))
         return with_error_of(target, estimate + fit.error(direction), leverage, self._fitter)
