@@ -37,7 +37,8 @@ def assert_expected(frame):
             CLEAN.encode(name)
             for name in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")
         ),
-        *(module.compress(CLEAN.encode()) for module in (gzip, bz2, lzma)),
+        gzip.compress(CLEAN.encode(), mtime=0),  # the bytes name the test, so they must not vary
+        *(module.compress(CLEAN.encode()) for module in (bz2, lzma)),
         *(CLEAN.replace("\n", ending) for ending in ("\r\n", "\r", "\n\n", "\n,,\n", ",\n")),
         *(CLEAN.replace(",", delimiter) for delimiter in ("\t", ";", "|", " , ")),
         *(CLEAN.replace(",\n", f",{missing}\n") for missing in (".", "NA", "N/A", ".a", " ")),
