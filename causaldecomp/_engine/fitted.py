@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 from .._inference.estimate import Estimate
 from .._nuisance.crossfit import Fitter, Fold
-from .._nuisance.glm import Fit, Regression
+from .._nuisance.fit import Fit
+from .._nuisance.glm import Regression
 from .._nuisance.learner import Predictor
 from .._nuisance.model import Model
 from .._types import Array

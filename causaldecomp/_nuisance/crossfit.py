@@ -20,8 +20,9 @@ from .._messages import CausalDecompError, counted
 from .._parallel import Workers, threads_here
 from .._types import Array
 from .families import LeastSquares
+from .fit import Fit
 from .folds import derive_seed
-from .glm import Fit, Regression
+from .glm import Regression
 from .learner import Predictor, Training, loss
 from .model import Model
 from .registry import LogitLink, Parametric

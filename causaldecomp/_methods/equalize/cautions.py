@@ -11,7 +11,7 @@ from ..._formula.grammar import factors_of
 from ..._formula.variables import Setting
 from ..._inference.estimate import Estimate
 from ..._notes import LARGE_BIAS, Note, NoteKind
-from ..._nuisance.glm import Fit
+from ..._nuisance.fit import Fit
 from ..._nuisance.model import Model
 from ..._types import Array
 from .models import Pair

@@ -13,7 +13,7 @@ from ..._formula.variables import Setting, Variables, is_labels
 from ..._inference.estimate import Estimate, total
 from ..._matrix import Matrix, chunks
 from ..._nuisance.crossfit import Fold
-from ..._nuisance.glm import Fit
+from ..._nuisance.fit import Fit
 from ..._nuisance.learner import Predictor
 from ..._nuisance.model import Model
 from ..._nuisance.tuning import Standardizer

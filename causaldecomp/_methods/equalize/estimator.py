@@ -18,7 +18,7 @@ from ..._inference.traced import plain, stabilize
 from ..._notes import Note, NoteKind
 from ..._nuisance.crossfit import Fitter
 from ..._nuisance.families import LeastSquares
-from ..._nuisance.glm import Fit
+from ..._nuisance.fit import Fit
 from ..._nuisance.model import Model
 from ..._types import Array
 from . import equations

@@ -14,7 +14,7 @@ from ..._formula.variables import Setting
 from ..._inference.estimate import Estimate, total
 from ..._matrix import Matrix
 from ..._nuisance.crossfit import Fold
-from ..._nuisance.glm import Fit
+from ..._nuisance.fit import Fit
 from ..._nuisance.model import Model
 from ..._types import Array
 from .confounders import Confounder, confounder_models, find_confounders, require_weight, setting_of

@@ -17,8 +17,9 @@ from ..._matrix import Matrix
 from ..._messages import CausalDecompError
 from ..._notes import NoteKind
 from ..._nuisance.crossfit import Fold
+from ..._nuisance.fit import Fit
 from ..._nuisance.folds import derive_seed
-from ..._nuisance.glm import Fit, Regression
+from ..._nuisance.glm import Regression
 from ..._nuisance.learner import Predictor, Training, loss
 from ..._nuisance.model import Model
 from ..._nuisance.registry import LogitLink, Parametric

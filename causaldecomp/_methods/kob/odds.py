@@ -10,7 +10,7 @@ from ..._engine.sample import B, Sample
 from ..._engine.weighting import by_level, inverse
 from ..._inference.estimate import Estimate, Population, on_all_rows
 from ..._nuisance.crossfit import Fitter
-from ..._nuisance.glm import Fit
+from ..._nuisance.fit import Fit
 from ..._types import Array
 from .models import WithStandIn
 

@@ -10,7 +10,8 @@ from ..._formula.grammar import Term
 from ..._inference.estimate import Estimate, on_all_rows
 from ..._nuisance.crossfit import Fitter
 from ..._nuisance.families import LeastSquares
-from ..._nuisance.glm import Fit, Regression
+from ..._nuisance.fit import Fit
+from ..._nuisance.glm import Regression
 from ..._nuisance.model import Model
 from ..._types import Array
 from .averages import Carry, Members

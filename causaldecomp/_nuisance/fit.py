@@ -1,0 +1,154 @@
+"""A fitted generalized linear model, which can say how its error reaches an estimate."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._inference.estimate import Estimate, on_all_rows
+from .._matrix import Matrix, chunks
+from .._types import Array
+from .families import Family, LeastSquares
+from .inverse import Inverse
+
+if TYPE_CHECKING:
+    from .glm import Regression
+
+
+class Fit:
+    """A fitted model. Call it on features to predict."""
+
+    def __init__(
+        self,
+        regression: "Regression",
+        family: Family,
+        target: Array,
+        coefficients: Array,
+        converged: bool = True,
+    ) -> None:
+        self.regression = regression
+        self.family = family
+        self.coefficients = coefficients
+        self.converged = converged
+        self.target = target
+        self._own_effects: dict[Matrix, Array] = {}
+
+    def __call__(self, values: Matrix) -> Array:
+        return self.family.mean(values.index(self.coefficients))
+
+    def gradient(self, values: Matrix, sensitivity: Array) -> Array:
+        """The derivative of Σ sensitivity × prediction with respect to the coefficients."""
+        return np.asarray((self._pull(values, sensitivity).T @ values).T)
+
+    def error(self, gradient: Array) -> Estimate:
+        """Zero, with the influence function of gradient · coefficients."""
+        regression = self.regression
+        scores = regression.values @ (self._inverse @ gradient)
+        scores *= self.weighted_residuals
+        return Estimate.of(0, scores if scores.ndim == 1 else scores.sum(1), regression.rows)
+
+    def prediction_error(self, values: Matrix, sensitivity: Array) -> Estimate:
+        """Zero, with the error that the model brings to Σ sensitivity × prediction.
+
+        `values` has a row for each of the sample's. Deleting a row deletes its own term of that
+        sum too, so what it does to its own prediction is no part of a robust error.
+        """
+        pull = self._pull(values, sensitivity)
+        error = self.error((pull.T @ values).T)
+        if self.regression.robust:
+            (score,) = error.parts
+            own = self.regression.select(pull) * self.own_effect(values)
+            score.values -= own if own.ndim == 1 else own.sum(axis=1)
+        return error
+
+    def target_sensitivity(self, values: Matrix, sensitivity: Array) -> Array:
+        """The derivative of Σ sensitivity × prediction with respect to each row's target.
+
+        For least squares and the logit.
+        """
+        regression = self.regression
+        found = regression.values @ (self._inverse @ self.gradient(values, sensitivity))
+        return on_all_rows(regression.weights * found, regression.rows, regression.size)
+
+    def own_effect(self, values: Matrix) -> Array:
+        """How far each training row moves the index that it has in `values`."""
+        if values not in self._own_effects:
+            rows, residuals = self.regression.rows, self.weighted_residuals
+            effect = np.empty_like(residuals)
+            own = values if rows is None else values[rows]
+            for block, reach in self._reach(own):
+                if self.family.equations == 1:
+                    effect[block] = (residuals[block].T * reach[:, 0, 0]).T
+                else:
+                    effect[block] = np.einsum("nij,nj->ni", reach, residuals[block])
+            self._own_effects[values] = effect
+        return self._own_effects[values]
+
+    def add_errors(self, estimates: Sequence[Estimate], gradients: Array) -> None:
+        """Add `error` of each gradient to newly merged estimates, in one pass over the rows."""
+        regression = self.regression
+        directions = (self._inverse @ gradients.T).T
+        scores = [score.values for estimate in estimates for score in estimate.parts]
+        for block, columns in regression.values.blocks(regression.values.width):
+            rows = block if regression.rows is None else regression.rows[block]
+            errors = (columns @ directions.T).T
+            errors *= self.weighted_residuals[block]
+            for values, error in zip(scores, errors, strict=True):
+                values[rows] += error
+
+    def combination(self, direction: Array) -> Estimate:
+        """direction · coefficients."""
+        return self.error(direction) + float(direction @ self.coefficients)
+
+    def _pull(self, values: Matrix, sensitivity: Array) -> Array:
+        if isinstance(self.family, LeastSquares):
+            return sensitivity
+        return self.family.pull(values.index(self.coefficients), sensitivity)
+
+    def _reach(self, other: Matrix) -> Iterator[tuple[slice, Array]]:
+        """z' information⁻¹ x for each training row, as a matrix over the equations, in blocks."""
+        values, count = self.regression.values, self.family.equations
+        inverse = self._written_out
+        for block in [slice(None)] if count == 1 else chunks(len(values), count):
+            left, right = other[block], values[block]
+            reach = np.empty((len(left), count, count))
+            for i, j in itertools.product(range(count), repeat=2):
+                mirrored = j < i and other is values
+                reach[:, i, j] = (
+                    reach[:, j, i] if mirrored else left.quadratic(inverse[:, i, :, j], right)
+                )
+            yield block, reach
+
+    @cached_property
+    def _written_out(self) -> Array:
+        return self._inverse.written_out(self.regression.values.width)
+
+    @cached_property
+    def weighted_residuals(self) -> Array:
+        """If robust, over one less the leverage: as if each row had been left out of the fit."""
+        regression, family = self.regression, self.family
+        index = regression.values.index(self.coefficients)
+        residuals = (regression.weights * family.residual(index, self.target).T).T
+        if not regression.robust:
+            return np.asarray(residuals)
+        curvature = family.likelihood(index, self.target)[2]
+        for block, reach in self._reach(regression.values):
+            hat = family.second_derivatives(curvature[block]) @ reach
+            hat *= regression.weights[block, None, None]
+            # A row that alone decides a coefficient has a leverage of one, and no residual.
+            if family.equations == 1:
+                residuals[block] = (residuals[block].T / np.maximum(1 - hat[:, 0, 0], 1e-6)).T
+            else:
+                rest = np.eye(family.equations) * (1 + 1e-6) - hat
+                residuals[block] = np.linalg.solve(rest, residuals[block][:, :, None])[:, :, 0]
+        return np.asarray(residuals)
+
+    @cached_property
+    def _inverse(self) -> Inverse:
+        regression = self.regression
+        if isinstance(self.family, LeastSquares):
+            return regression.inverse_gram
+        information = regression.derivatives(self.family, self.target, self.coefficients)[2]
+        return regression.inverse(information)
