@@ -101,10 +101,8 @@ class _Derivatives:
 
     def of(self, term: Estimate) -> dict[int, Array]:
         self._found = {each.level: np.zeros(len(self._shares)) for each in self.levels}
-        for score, weight in term.parts.items():
-            if score.trace is not None:
-                values, weights = score.trace
-                scores_of_models(values, weight * weights)
+        if sums := term.traced_sums():
+            scores_of_models(*sums)
         shares = np.where(self._shares > 0, self._shares, 1.0)
         return {level: found / shares for level, found in self._found.items()}
 

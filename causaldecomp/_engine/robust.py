@@ -43,7 +43,7 @@ def edge_scores(models: NuisanceModels, fitter: Fitter) -> Callable[[Array], Arr
     """
     model, size = models.stand_in(models.weighting), models.sample.size
     assert fitter.kept is not None and models.options.trim
-    again = replace(fitter, robust=False, log=Log(), starts=fitter.log.coefficients)
+    again = replace(fitter, robust=False, log=Log())
     fit = again.whole().parametric(model)
     values = model.features.values
     probabilities = by_level(plain(fit(values)))

@@ -7,6 +7,7 @@ import numpy as np
 from .._messages import CausalDecompError
 from .._nuisance.crossfit import Fitter, Log
 from .._nuisance.folds import assign_folds, derive_seed
+from .._nuisance.solved import Solved
 from .._parallel import Workers
 from .._types import Array
 from .estimator import SampleFit
@@ -19,7 +20,7 @@ def fitter_for(
     models: NuisanceModels, options: Options, repeat: int = 0, workers: Workers | None = None
 ) -> Fitter:
     """The fitter of one split. Every split keeps the rows that the first one's trimming keeps."""
-    fitter = _untrimmed(models, options, repeat, workers)
+    fitter = replace(_untrimmed(models, options, repeat, workers), solved=Solved())
     if not options.trim:
         return fitter
     first = _untrimmed(models, options, 0, workers) if repeat else fitter

@@ -34,7 +34,7 @@ class Score:
     def carry_models(self) -> None:
         """Add the error of the models behind the traced values."""
         if self.trace is not None:
-            self.add(scores_of_models(*self.trace))
+            self.add(scores_of_models(self.trace))
             self.trace = None
 
 
@@ -74,6 +74,11 @@ class Estimate:
         for score in self.parts:
             score.carry_models()
         return Estimate.of(self.value, accumulate(self.parts.items(), size))
+
+    def traced_sums(self) -> list[tuple[Traced, Array]]:
+        """The traced values that it is made of, each with its derivatives."""
+        traces = ((score.trace, weight) for score, weight in self.parts.items() if weight)
+        return [(trace[0], weight * trace[1]) for trace, weight in traces if trace is not None]
 
     def apply(self, function: Callable[[Any], Any], slope: Callable[[Any], Any]) -> "Estimate":
         return _chain(lambda x, _: function(x), self, 0.0, lambda x, _: (slope(x), 0.0))

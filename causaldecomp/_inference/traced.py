@@ -20,9 +20,10 @@ from .._types import Array
 Pullback = Callable[[Array], Array]
 """From an estimate's derivatives with respect to a result, those with respect to an input."""
 
+_ONE = 1.0
 _DERIVATIVES: dict[Any, Sequence[Callable[..., Any]]] = {
-    np.add: (lambda x, y: 1.0, lambda x, y: 1.0),
-    np.subtract: (lambda x, y: 1.0, lambda x, y: -1.0),
+    np.add: (lambda x, y: _ONE, lambda x, y: _ONE),
+    np.subtract: (lambda x, y: _ONE, lambda x, y: -1.0),
     np.multiply: (lambda x, y: y, lambda x, y: x),
     np.divide: (lambda x, y: 1 / y, lambda x, y: -(x / y**2)),
     special.logit: (lambda x: 1 / (x * (1 - x)),),
@@ -47,6 +48,8 @@ class Traced(NDArrayOperatorsMixin):
         self.inputs = [(each, back) for each, back in inputs if isinstance(each, Traced)]
         self.scores = scores
         self.order = next(_ORDER)
+        self._columns: Sequence[Any] | None = None
+        """If it is a stack of columns, those, so that picking one costs nothing."""
 
     @property
     def ndim(self) -> int:
@@ -59,8 +62,10 @@ class Traced(NDArrayOperatorsMixin):
             [(self, lambda outer: np.broadcast_to(np.expand_dims(outer, axis), shape))],
         )
 
-    def __getitem__(self, key: Any) -> "Traced":
+    def __getitem__(self, key: Any) -> Any:
         """No entry may be picked twice."""
+        if self._columns is not None and _is_column(key):
+            return self._columns[key[1]]
 
         def back(outer: Array) -> Array:
             found = np.zeros_like(self.values)
@@ -83,7 +88,8 @@ class Traced(NDArrayOperatorsMixin):
             return NotImplemented
 
         def back(at: int, outer: Array) -> Array:
-            found = outer * _DERIVATIVES[ufunc][at](*values)
+            slope = _DERIVATIVES[ufunc][at](*values)
+            found = outer if slope is _ONE else outer * slope
             return np.asarray(found if np.ndim(values[at]) else found.sum())
 
         return Traced(result, [(x, functools.partial(back, at)) for at, x in enumerate(inputs)])
@@ -99,8 +105,16 @@ class Traced(NDArrayOperatorsMixin):
         if function is np.column_stack:
             (columns,) = arguments
             picks = [(c, lambda outer, at=at: outer[:, at]) for at, c in enumerate(columns)]
-            return Traced(np.column_stack([plain(column) for column in columns]), picks)
+            stack = Traced(np.array([plain(column) for column in columns]).T, picks)
+            stack._columns = columns
+            return stack
         return NotImplemented
+
+
+def _is_column(key: Any) -> bool:
+    """As in `values[:, 2]`."""
+    is_pair = isinstance(key, tuple) and len(key) == 2 and isinstance(key[0], slice)
+    return is_pair and key[0] == slice(None) and isinstance(key[1], int | np.integer)
 
 
 def plain(values: Any) -> Any:
@@ -127,18 +141,28 @@ def stabilize(values: Array, weights: Array) -> Array:
     )
 
 
-def scores_of_models(values: Traced, derivatives: Array) -> Array:
-    """Each row's part in the error of derivatives · values, through all that was fitted."""
-    found = np.zeros(len(derivatives))
-    pending, waiting = {values.order: (values, derivatives)}, [-values.order]
+def scores_of_models(*sums: tuple[Traced, Array]) -> Array:
+    """Each row's part in the error of Σ derivatives · values, through all that was fitted.
+
+    Each of the `sums` holds values and their derivatives.
+    """
+    found = np.zeros(len(sums[0][1]))
+    pending: dict[int, tuple[Traced, Array]] = {}
+    waiting: list[int] = []
+
+    def reach(node: Traced, derivatives: Array) -> None:
+        if node.order in pending:
+            derivatives = derivatives + pending[node.order][1]
+        else:
+            heapq.heappush(waiting, -node.order)
+        pending[node.order] = node, derivatives
+
+    for values, derivatives in sums:
+        reach(values, derivatives)
     while waiting:  # the latest first, so that all its uses have been summed
         node, outer = pending.pop(-heapq.heappop(waiting))
         if node.scores is not None:
             found += node.scores(outer)
         for each, back in node.inputs:
-            if each.order in pending:
-                pending[each.order] = each, pending[each.order][1] + back(outer)
-            else:
-                pending[each.order] = each, back(outer)
-                heapq.heappush(waiting, -each.order)
+            reach(each, back(outer))
     return found

@@ -26,6 +26,7 @@ from .glm import Regression
 from .learner import Predictor, Training, loss
 from .model import Model
 from .registry import LogitLink, Parametric
+from .solved import Solved
 
 Plan = Callable[["Fold"], Mapping[Any, Array]]
 
@@ -94,6 +95,8 @@ class Fitter:
     """This only checks the standard errors, so a few of many quantiles will do."""
     selections: dict[Hashable, tuple[Array, Matrix]] | None = None
     """Each model's training rows and their features, which replicate weights seldom change."""
+    solved: Solved | None = None
+    """The parametric fits to the whole sample, which trimming and the checks share with it."""
     probe: Probe | None = None
     """It is shown each pseudo-outcome that enters the estimates, and may change it."""
     scoring: bool = False
@@ -205,10 +208,21 @@ class Fold:
         self._train = everyone if number is None else ~self.test
         self.weights = fitter.weights if number is None else fitter.weights * self._train
         """Zero outside the training rows."""
+        self._solved = fitter.solved if number is None else None
         self._needed = None if nested or number is None else np.flatnonzero(self.test)
 
     def regression(self, model: Model) -> Regression:
         weights, rows = self._training_rows(model)
+        earlier = self._solved and self._solved.regression(model, weights, rows)
+        regression = (
+            earlier.again(self._fitter.robust) if earlier else self._new(model, weights, rows)
+        )
+        if self._solved:
+            self._solved.keep_regression(model, weights, rows, regression)
+        self.log.undetermined |= {(model.name, term) for term in regression.undetermined}
+        return regression
+
+    def _new(self, model: Model, weights: Array, rows: Array) -> Regression:
         basis, selections = model.basis, self._fitter.selections
         place, selected = (model.identity, self._number), None
         if selections is not None and len(rows) < len(weights):
@@ -225,7 +239,6 @@ class Fold:
                 f"only {counted(len(rows))} to fit them. Use fewer terms, merge rare levels, or "
                 'use learner="lasso".'
             )
-        self.log.undetermined |= {(model.name, term) for term in regression.undetermined}
         return regression
 
     def parametric(self, model: Model, regression: Regression | None = None) -> Fit:
@@ -234,7 +247,12 @@ class Fold:
             target = (target[:, None] == np.arange(model.classes)).astype(float)
         place = model.identity, self._number
         regression = regression or self.regression(model)
-        fit = regression.fit(family, target, self._fitter.starts.get(place))
+        if earlier := self._solved and self._solved.fit(model, regression, target):
+            fit = earlier.again(regression, rough=self._fitter.abridged)
+        else:
+            fit = regression.fit(family, target, self._fitter.starts.get(place))
+        if self._solved:
+            self._solved.keep_fit(model, fit)
         if not fit.converged and isinstance(model.learner, LogitLink):
             self.log.without_link.add(model.name)
             return regression.fit(LeastSquares(), target)

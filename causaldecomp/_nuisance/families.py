@@ -43,13 +43,13 @@ class Family(ABC):
     def residual(self, index: Array, target: Array) -> Array:
         return self.likelihood(index, target)[1]
 
-    def pull(self, index: Array, sensitivity: Array) -> Array:
+    def pull(self, slope: Array, sensitivity: Array) -> Array:
         """A derivative with respect to predictions, as one with respect to the index."""
-        return np.asarray(sensitivity * self.slope(index))
+        return np.asarray(sensitivity * slope)
 
     def second_derivatives(self, curvature: Array) -> Array:
-        """Of each row's loss, as a matrix over the equations."""
-        return curvature.reshape(len(curvature), -1)[:, :1, None]
+        """Of each row's loss, as a matrix over the equations if there are several."""
+        return curvature if curvature.ndim == 1 else curvature[:, 0]
 
     def information(self, columns: Matrix, weights: Array, curvature: Array) -> Array:
         return columns.gram(weights * curvature)
@@ -154,9 +154,10 @@ class Multinomial(Family):
         residual[own] += 1
         return -np.log(np.maximum(mean[own], 1e-300)), residual[:, 1:], mean[:, 1:]
 
-    def pull(self, index: Array, sensitivity: Array) -> Array:
-        mean = self.mean(index)
-        return np.asarray(mean * (sensitivity - (mean * sensitivity).sum(1, keepdims=True)))[:, 1:]
+    def pull(self, slope: Array, sensitivity: Array) -> Array:
+        """Here `slope` holds the probabilities, of which the derivatives are made."""
+        average = np.einsum("ij,ij->i", slope, sensitivity)
+        return np.asarray(slope[:, 1:] * (sensitivity[:, 1:] - average[:, None]))
 
     def second_derivatives(self, curvature: Array) -> Array:
         return curvature[:, :, None] * (np.eye(self.equations) - curvature[:, None, :])

@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -27,16 +28,28 @@ class Fit:
         target: Array,
         coefficients: Array,
         converged: bool = True,
+        last_inverse: Inverse | None = None,
     ) -> None:
+        """`last_inverse` is that of Newton's last step, within about 1% of the solution's."""
         self.regression = regression
         self.family = family
         self.coefficients = coefficients
         self.converged = converged
         self.target = target
+        self._last_inverse = last_inverse
         self._own_effects: dict[Matrix, Array] = {}
+        self._slopes: WeakKeyDictionary[Matrix, Array] = WeakKeyDictionary()
 
     def __call__(self, values: Matrix) -> Array:
         return self.family.mean(values.index(self.coefficients))
+
+    def again(self, regression: "Regression", *, rough: bool = False) -> "Fit":
+        """The same solution for a copy of its regression. If `rough`, errors may be 1% off."""
+        last = self._last_inverse
+        other = Fit(regression, self.family, self.target, self.coefficients, self.converged, last)
+        if rough and last is not None:
+            other._inverse = last
+        return other
 
     def gradient(self, values: Matrix, sensitivity: Array) -> Array:
         """The derivative of Σ sensitivity × prediction with respect to the coefficients."""
@@ -74,15 +87,14 @@ class Fit:
 
     def own_effect(self, values: Matrix) -> Array:
         """How far each training row moves the index that it has in `values`."""
+        regression = self.regression
+        if values is regression.all_values:
+            return self._left_out[1]
         if values not in self._own_effects:
-            rows, residuals = self.regression.rows, self.weighted_residuals
-            effect = np.empty_like(residuals)
-            own = values if rows is None else values[rows]
+            own = values if regression.rows is None else values[regression.rows]
+            effect = np.empty_like(residuals := self.weighted_residuals)
             for block, reach in self._reach(own):
-                if self.family.equations == 1:
-                    effect[block] = (residuals[block].T * reach[:, 0, 0]).T
-                else:
-                    effect[block] = np.einsum("nij,nj->ni", reach, residuals[block])
+                effect[block] = _times(reach, residuals[block])
             self._own_effects[values] = effect
         return self._own_effects[values]
 
@@ -105,13 +117,24 @@ class Fit:
     def _pull(self, values: Matrix, sensitivity: Array) -> Array:
         if isinstance(self.family, LeastSquares):
             return sensitivity
-        return self.family.pull(values.index(self.coefficients), sensitivity)
+        slope = self._slopes.get(values)
+        if slope is None:
+            slope = self.family.slope(values.index(self.coefficients))
+            if self.regression.robust:  # each estimate will ask again
+                self._slopes[values] = slope
+        return self.family.pull(slope, sensitivity)
 
     def _reach(self, other: Matrix) -> Iterator[tuple[slice, Array]]:
-        """z' information⁻¹ x for each training row, as a matrix over the equations, in blocks."""
+        """z' information⁻¹ x for each training row, in blocks.
+
+        For a multinomial it is a matrix over the equations.
+        """
         values, count = self.regression.values, self.family.equations
         inverse = self._written_out
-        for block in [slice(None)] if count == 1 else chunks(len(values), count):
+        if count == 1:
+            yield slice(None), other.quadratic(inverse[:, 0, :, 0], values)
+            return
+        for block in chunks(len(values), count):
             left, right = other[block], values[block]
             reach = np.empty((len(left), count, count))
             for i, j in itertools.product(range(count), repeat=2):
@@ -128,22 +151,32 @@ class Fit:
     @cached_property
     def weighted_residuals(self) -> Array:
         """If robust, over one less the leverage: as if each row had been left out of the fit."""
+        regression = self.regression
+        if regression.robust:
+            return self._left_out[0]
+        residuals = self.family.residual(regression.values.index(self.coefficients), self.target)
+        return np.asarray((regression.weights * residuals.T).T)
+
+    @cached_property
+    def _left_out(self) -> tuple[Array, Array]:
+        """The robust weighted residuals, and how far each moves its own row's index."""
         regression, family = self.regression, self.family
         index = regression.values.index(self.coefficients)
-        residuals = (regression.weights * family.residual(index, self.target).T).T
-        if not regression.robust:
-            return np.asarray(residuals)
-        curvature = family.likelihood(index, self.target)[2]
+        _, residuals, curvature = family.likelihood(index, self.target)
+        residuals = (regression.weights * residuals.T).T
+        effects = np.empty_like(residuals)
         for block, reach in self._reach(regression.values):
-            hat = family.second_derivatives(curvature[block]) @ reach
-            hat *= regression.weights[block, None, None]
+            second, weights = family.second_derivatives(curvature[block]), regression.weights[block]
             # A row that alone decides a coefficient has a leverage of one, and no residual.
             if family.equations == 1:
-                residuals[block] = (residuals[block].T / np.maximum(1 - hat[:, 0, 0], 1e-6)).T
+                rest = np.maximum(1 - weights * second * reach, 1e-6)
+                residuals[block] = (residuals[block].T / rest).T
             else:
+                hat = weights[:, None, None] * second @ reach
                 rest = np.eye(family.equations) * (1 + 1e-6) - hat
                 residuals[block] = np.linalg.solve(rest, residuals[block][:, :, None])[:, :, 0]
-        return np.asarray(residuals)
+            effects[block] = _times(reach, residuals[block])
+        return residuals, effects
 
     @cached_property
     def _inverse(self) -> Inverse:
@@ -152,3 +185,9 @@ class Fit:
             return regression.inverse_gram
         information = regression.derivatives(self.family, self.target, self.coefficients)[2]
         return regression.inverse(information)
+
+
+def _times(reach: Array, residuals: Array) -> Array:
+    if reach.ndim == 1:
+        return np.asarray((residuals.T * reach).T)
+    return np.asarray(np.einsum("nij,nj->ni", reach, residuals))

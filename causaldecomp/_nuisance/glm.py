@@ -4,6 +4,7 @@ scikit-learn has no probit and keeps neither scores nor information, and statsmo
 times slower, so Newton's method is written out here. Tests compare it with statsmodels.
 """
 
+import copy
 from collections.abc import Callable
 from functools import cached_property
 
@@ -43,7 +44,9 @@ class Regression:
         """
         self.robust, self.size = robust, len(values)
         self.rows = None if rows is None or len(rows) == len(values) else rows
-        self.values = values if self.rows is None else selected or values[self.rows]
+        self.all_values = values
+        if selected is not None and self.rows is not None:
+            self.values = selected
         weights = self.select(weights)
         self.weights = weights / weights.sum()
         self.rank, self._independent = values.width, np.arange(values.width)
@@ -59,6 +62,17 @@ class Regression:
         cls, basis: Basis, weights: Array, rows: Array | None = None, robust: bool = False
     ) -> "Regression":
         return cls(basis.values, weights, rows, basis.settle, robust)
+
+    def again(self, robust: bool) -> "Regression":
+        """A copy that shares all that is worked out, and picks its rows' values only when asked."""
+        other = copy.copy(self)
+        other.robust = robust
+        vars(other).pop("values", None)
+        return other
+
+    @cached_property
+    def values(self) -> Matrix:
+        return self.all_values if self.rows is None else self.all_values[self.rows]
 
     @cached_property
     def inverse_gram(self) -> Inverse:
@@ -82,12 +96,10 @@ class Regression:
         if start is not None and self._settlement is not None:
             start = self._settlement.of(start)
         if start is not None and self._is_possible(family, target, start):
-            coefficients, converged = self._maximize(family, target, start, 1)
-            if converged:
-                return Fit(self, family, target, coefficients)
-        return Fit(
-            self, family, target, *self._maximize(family, target, self._start(family, target), 1)
-        )
+            fit = self._maximize(family, target, start, 1)
+            if fit.converged:
+                return fit
+        return self._maximize(family, target, self._start(family, target), 1)
 
     def leverage(self, gradient: Array) -> Array:
         """The weights that make gradient · (least-squares coefficients) a sum of the target."""
@@ -132,9 +144,10 @@ class Regression:
         step = len(target) // _WARM_START_ROWS
         if step <= 2 or self.values.factors:
             return start
-        trial, settled = self._maximize(family, target, start, step, tolerance=1e-4)
-        usable = settled and np.abs(trial).max() < 10 and self._is_possible(family, target, trial)
-        return trial if usable else start
+        rough = self._maximize(family, target, start, step, tolerance=1e-4)
+        trial = rough.coefficients
+        settled = rough.converged and np.abs(trial).max() < 10
+        return trial if settled and self._is_possible(family, target, trial) else start
 
     def _is_possible(self, family: Family, target: Array, coefficients: Array) -> bool:
         if not family.restricts_index:
@@ -144,7 +157,7 @@ class Regression:
 
     def _maximize(
         self, family: Family, target: Array, start: Array, every: int, tolerance: float = 1e-11
-    ) -> tuple[Array, bool]:
+    ) -> Fit:
         """Newton's method, with the step halved until the loss falls."""
         coefficients = start
         loss, gradient, information = self.derivatives(family, target, coefficients, every)
@@ -154,7 +167,7 @@ class Regression:
             step = inverse @ gradient
             gain = abs(np.sum(step * gradient)) / scale
             if gain <= tolerance:
-                return coefficients + step, True
+                return Fit(self, family, target, coefficients + step, last_inverse=inverse)
             # So small a step leaves the information as it was, which saves the longest sum.
             curved = gain > _SMALL_GAIN or np.abs(self.values[::every] @ step).max() > _SMALL_MOVE
             for _ in range(40):
@@ -166,4 +179,4 @@ class Regression:
                 break
             coefficients, (loss, gradient, information) = coefficients + step, trial
             inverse = self.inverse(information) if curved else inverse
-        return coefficients, False
+        return Fit(self, family, target, coefficients, converged=False)

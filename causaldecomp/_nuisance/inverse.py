@@ -20,22 +20,26 @@ class Inverse:
     independent: Array
     settlement: Settlement | None
     equations: int = 1
+    triangle: Array | None = None
+    """The Cholesky factor behind `solve`, if there is one."""
 
     @classmethod
     def of_gram(cls, pivoted: Pivoted, settlement: Settlement | None) -> "Inverse":
-        return cls(partial(_cholesky_solve, pivoted.triangle), pivoted.independent, settlement)
+        solve = partial(_cholesky_solve, pivoted.triangle)
+        return cls(solve, pivoted.independent, settlement, triangle=pivoted.triangle)
 
     @classmethod
     def of_information(
         cls, information: Array, independent: Array, settlement: Settlement | None, equations: int
     ) -> "Inverse":
-        entries = (independent[:, None] * equations + np.arange(equations)).ravel()
+        entries = _entries(independent, equations)
         reduced = information[np.ix_(entries, entries)]
         ridge = 1e-14 * np.abs(reduced.diagonal()).max() + 1e-300  # separation flattens the loss
         reduced[np.diag_indices_from(reduced)] += ridge
         triangle, failed = linalg.lapack.dpotrf(reduced)
-        solve = _downhill(reduced, ridge) if failed else partial(_cholesky_solve, triangle)
-        return cls(solve, independent, settlement, equations)
+        if failed:
+            return cls(_downhill(reduced, ridge), independent, settlement, equations)
+        return cls(partial(_cholesky_solve, triangle), independent, settlement, equations, triangle)
 
     def __matmul__(self, gradient: Array) -> Array:
         """The gradient's axes are the columns, a multinomial's equations, and any others."""
@@ -51,11 +55,21 @@ class Inverse:
 
     def written_out(self, width: int) -> Array:
         """With axes for the columns, the equations, the columns and the equations."""
-        return self @ np.eye(width * self.equations).reshape((width, self.equations) * 2)
+        size, shape = width * self.equations, (width, self.equations) * 2
+        if self.triangle is None or self.settlement is not None:
+            return self @ np.eye(size).reshape(shape)
+        upper = np.triu(linalg.lapack.dpotri(self.triangle)[0])  # a third of the work of solving
+        found, entries = np.zeros((size, size)), _entries(self.independent, self.equations)
+        found[np.ix_(entries, entries)] = upper + np.triu(upper, 1).T
+        return found.reshape(shape)
+
+
+def _entries(columns: Array, equations: int) -> Array:
+    return np.asarray((columns[:, None] * equations + np.arange(equations)).ravel())
 
 
 def _cholesky_solve(triangle: Array, right: Array) -> Array:
-    return np.asarray(linalg.cho_solve((triangle, False), right, check_finite=False))
+    return np.asarray(linalg.lapack.dpotrs(triangle, right)[0])
 
 
 def _downhill(information: Array, least: float) -> Callable[[Array], Array]:

@@ -118,7 +118,7 @@ def test_traced_derivatives_are_the_numerical_ones():
     steps = 1e-7 * np.eye(9)
     numerical = [outer @ (function(start + step) - function(start)) / 1e-7 for step in steps]
     traced = Traced(start, scores=lambda derivatives: derivatives)
-    np.testing.assert_allclose(scores_of_models(function(traced), outer), numerical, rtol=1e-4)
+    np.testing.assert_allclose(scores_of_models((function(traced), outer)), numerical, rtol=1e-4)
     assert np.average(stabilize(traced, weights).values, weights=weights) == pytest.approx(1)
     with pytest.raises(TypeError):
         np.exp(traced)

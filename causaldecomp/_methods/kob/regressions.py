@@ -118,7 +118,7 @@ def mean_prediction(blend: Sequence[tuple[float, Fitted]], members: Members) -> 
     found = members.mean(family.mean(index))
     if members.values_only:
         return found
-    pull = family.pull(index, members.weights)
+    pull = family.pull(family.slope(index), members.weights)
     for (weight, fitted), own in zip(blend, indices, strict=True):
         slope = family.slope(own)
         sensitivity = np.divide(pull, slope, out=np.zeros_like(pull), where=slope != 0)
