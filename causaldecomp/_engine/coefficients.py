@@ -204,7 +204,7 @@ class _Columns:
         inverse = (
             regression.inverse_gram if isinstance(fit.family, LeastSquares) else self._newton[1]
         )
-        bread = self._to_raw @ inverse.written_out(width).reshape(width, -1)
+        bread = self._to_raw @ inverse.written_out.reshape(width, -1)
         bread = bread.reshape(-1, width * fit.family.equations)
         # Least squares fits each class apart, where a multinomial's equations are one model.
         found = []

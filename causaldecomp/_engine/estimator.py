@@ -62,6 +62,10 @@ class Estimator(ABC):
         """If the estimator is doubly robust, each outcome model with its predictions."""
         return []
 
+    def emphasis(self, weights: Array) -> Array:
+        """How much the estimates depend on what is predicted for each row."""
+        return weights
+
     def fitted_models(self, fitter: Fitter) -> Iterator[FittedModel]:
         """The parametric models, each fitted to all its rows, for their coefficients."""
         return fitted_on_whole(self.models, fitter)

@@ -1,12 +1,12 @@
 """One estimate from one fitter, with all that `vcov="robust"` adds to its scores."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 from scipy import special
 
-from .._inference.estimate import accumulate, on_all_rows, scores_in
+from .._inference.estimate import Score, accumulate, scores_in
 from .._inference.traced import plain
 from .._nuisance.crossfit import Fitter, Log
 from .._types import Array
@@ -24,9 +24,9 @@ def estimate_robustly(estimator: Estimator, fitter: Fitter) -> SampleFit:
     for score in scores:
         score.carry_models()
     if trims_by_estimate(estimator.models, fitter):
-        from_edge, size = edge_scores(estimator.models, fitter), estimator.sample.size
         for score in scores:
-            score.add(from_edge(on_all_rows(score.values, score.rows, size)))
+            score.add(np.zeros(estimator.sample.size))
+        Edge(estimator.models, fitter).add_to(scores)
     return fit
 
 
@@ -35,32 +35,39 @@ def trims_by_estimate(models: NuisanceModels, fitter: Fitter) -> bool:
     return fitter.kept is not None and not fitter.kept.all() and models.weighting.supplied is None
 
 
-def edge_scores(models: NuisanceModels, fitter: Fitter) -> Callable[[Array], Array]:
-    """Given an estimate's scores, those from not knowing which rows the true probabilities keep.
+class Edge:
+    """The error from not knowing which rows the true probabilities would keep.
 
     Moving the edge takes in rows like those just inside it, and each moves an estimate by its
     score. For a machine learner, a logit stands in for how far the edge may move.
     """
-    model, size = models.stand_in(models.weighting), models.sample.size
-    assert fitter.kept is not None and models.options.trim
-    again = replace(fitter, robust=False, log=Log())
-    fit = again.whole().parametric(model)
-    values = model.features.values
-    probabilities = by_level(plain(fit(values)))
-    lowest, inside = probabilities.min(axis=1).clip(1e-12, 0.5), fitter.kept
-    if model.rows is not None:
-        inside = inside & model.rows
-    near = inside & (special.logit(lowest) < special.logit(models.options.trim) + _EDGE)
-    rows = np.flatnonzero(near)
-    entering = np.zeros((len(rows), probabilities.shape[1]))
-    chance, at_edge = lowest[rows], values[rows]
-    entering[np.arange(len(rows)), probabilities[rows].argmin(axis=1)] = 1 / (
-        _EDGE * chance * (1 - chance)
-    )
-    pull: Array = through_levels(entering)
 
-    def from_edge(scores: Array) -> Array:
-        error = fit.error(fit.gradient(at_edge, (pull.T * scores[rows]).T))
-        return accumulate(error.parts.items(), size)
+    def __init__(self, models: NuisanceModels, fitter: Fitter) -> None:
+        model = models.stand_in(models.weighting)
+        assert fitter.kept is not None and models.options.trim
+        self._fit = replace(fitter, robust=False, log=Log()).whole().parametric(model)
+        probabilities = by_level(plain(self._fit(model.features.values)))
+        lowest, inside = probabilities.min(axis=1).clip(1e-12, 0.5), fitter.kept
+        if model.rows is not None:
+            inside = inside & model.rows
+        near = lowest < special.expit(special.logit(models.options.trim) + _EDGE)
+        self._rows = rows = np.flatnonzero(inside & near)
+        entering = np.zeros((len(rows), probabilities.shape[1]))
+        chance, self._at_edge = lowest[rows], model.features.values[rows]
+        entering[np.arange(len(rows)), probabilities[rows].argmin(axis=1)] = 1 / (
+            _EDGE * chance * (1 - chance)
+        )
+        self._pull: Array = through_levels(entering)
 
-    return from_edge
+    def add_to(self, scores: Sequence[Score]) -> None:
+        """Each of `scores` must have values of its own, for all the rows."""
+        fit = self._fit
+        gradients = [
+            fit.gradient(self._at_edge, (self._pull.T * score.values[self._rows]).T)
+            for score in scores
+        ]
+        if gradients[0].ndim == 1:
+            fit.add_errors(scores, np.array(gradients))
+            return
+        for score, gradient in zip(scores, gradients, strict=True):
+            score.add(accumulate(fit.error(gradient).parts.items(), len(score.values)))

@@ -44,6 +44,7 @@ class PseudoOutcome(NamedTuple):
 
 Probe = Callable[[PseudoOutcome], Array]
 _DEFAULT_CLIP = 0.01
+_MOST_CHECKED_EQUATIONS = 3
 
 
 @dataclass
@@ -275,7 +276,7 @@ class Fold:
         if model.supplied is not None:
             return self.bounded(model, model.supplied)
         predictor, needed = self.fit(model), self._needed
-        if self._fitter.robust and isinstance(predictor, Fit):
+        if isinstance(predictor, Fit) and self._traces(predictor):
             predictor, needed = partial(traced_predictions, predictor, model.target), None
         columns = [
             predictor(values if needed is None else values[needed])
@@ -290,6 +291,11 @@ class Fold:
             everywhere = np.full((len(self.test), *found.shape[1:]), np.nan)
             everywhere[needed], found = found, everywhere
         return self.bounded(model, found)
+
+    def _traces(self, fit: Fit) -> bool:
+        """A check takes a model of many classes as known: its leverage costs more than its fit."""
+        too_costly = self._fitter.abridged and fit.family.equations > _MOST_CHECKED_EQUATIONS
+        return self._fitter.robust and not too_costly
 
     def bounded(self, model: Model, probabilities: Array) -> Array:
         """Apply `clip`, which machine learners get by default, and count the rows it moves."""

@@ -8,7 +8,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from .._inference.estimate import Estimate, on_all_rows
+from .._inference.estimate import Estimate, Score, on_all_rows
 from .._matrix import Matrix, chunks
 from .._types import Array
 from .families import Family, LeastSquares
@@ -98,17 +98,16 @@ class Fit:
             self._own_effects[values] = effect
         return self._own_effects[values]
 
-    def add_errors(self, estimates: Sequence[Estimate], gradients: Array) -> None:
-        """Add `error` of each gradient to newly merged estimates, in one pass over the rows."""
+    def add_errors(self, scores: Sequence[Score], gradients: Array) -> None:
+        """Add `error` of each gradient to newly merged scores, in one pass over the rows."""
         regression = self.regression
         directions = (self._inverse @ gradients.T).T
-        scores = [score.values for estimate in estimates for score in estimate.parts]
         for block, columns in regression.values.blocks(regression.values.width):
             rows = block if regression.rows is None else regression.rows[block]
             errors = (columns @ directions.T).T
             errors *= self.weighted_residuals[block]
-            for values, error in zip(scores, errors, strict=True):
-                values[rows] += error
+            for score, error in zip(scores, errors, strict=True):
+                score.values[rows] += error
 
     def combination(self, direction: Array) -> Estimate:
         """direction · coefficients."""
@@ -130,7 +129,7 @@ class Fit:
         For a multinomial it is a matrix over the equations.
         """
         values, count = self.regression.values, self.family.equations
-        inverse = self._written_out
+        inverse = self._inverse.written_out
         if count == 1:
             yield slice(None), other.quadratic(inverse[:, 0, :, 0], values)
             return
@@ -143,10 +142,6 @@ class Fit:
                     reach[:, j, i] if mirrored else left.quadratic(inverse[:, i, :, j], right)
                 )
             yield block, reach
-
-    @cached_property
-    def _written_out(self) -> Array:
-        return self._inverse.written_out(self.regression.values.width)
 
     @cached_property
     def weighted_residuals(self) -> Array:

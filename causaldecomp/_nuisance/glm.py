@@ -55,6 +55,8 @@ class Regression:
             self.rank, self._independent = len(self._pivoted.independent), self._pivoted.independent
             if settle is not None and self.rank < values.width:
                 self._settlement = settle(self._pivoted.null)
+        self._shared: dict[str, Inverse] = {}
+        """What is worked out later, and serves each copy too."""
         self.undetermined: Terms = () if self._settlement is None else self._settlement.terms
 
     @classmethod
@@ -74,9 +76,11 @@ class Regression:
     def values(self) -> Matrix:
         return self.all_values if self.rows is None else self.all_values[self.rows]
 
-    @cached_property
+    @property
     def inverse_gram(self) -> Inverse:
-        return Inverse.of_gram(self._pivoted, self._settlement)
+        if "gram" not in self._shared:
+            self._shared["gram"] = Inverse.of_gram(self._pivoted, self._settlement)
+        return self._shared["gram"]
 
     @cached_property
     def _pivoted(self) -> Pivoted:
@@ -104,6 +108,10 @@ class Regression:
     def leverage(self, gradient: Array) -> Array:
         """The weights that make gradient · (least-squares coefficients) a sum of the target."""
         return np.asarray(self.weights * (self.values @ (self.inverse_gram @ gradient)))
+
+    def reach(self, values: Matrix) -> Array:
+        """For any rows, x' (the mean of x x')⁻¹ x: their leverage, were they all of the weight."""
+        return values.quadratic(self.inverse_gram.written_out[:, 0, :, 0], values)
 
     def inverse(self, information: Array) -> Inverse:
         equations = len(information) // self.values.width

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import linalg
@@ -17,6 +17,7 @@ class Inverse:
     """It solves within the directions that the training rows determine, and settles the rest."""
 
     solve: Callable[[Array], Array]
+    width: int
     independent: Array
     settlement: Settlement | None
     equations: int = 1
@@ -26,7 +27,9 @@ class Inverse:
     @classmethod
     def of_gram(cls, pivoted: Pivoted, settlement: Settlement | None) -> "Inverse":
         solve = partial(_cholesky_solve, pivoted.triangle)
-        return cls(solve, pivoted.independent, settlement, triangle=pivoted.triangle)
+        return cls(
+            solve, len(pivoted.null), pivoted.independent, settlement, triangle=pivoted.triangle
+        )
 
     @classmethod
     def of_information(
@@ -37,9 +40,9 @@ class Inverse:
         ridge = 1e-14 * np.abs(reduced.diagonal()).max() + 1e-300  # separation flattens the loss
         reduced[np.diag_indices_from(reduced)] += ridge
         triangle, failed = linalg.lapack.dpotrf(reduced)
-        if failed:
-            return cls(_downhill(reduced, ridge), independent, settlement, equations)
-        return cls(partial(_cholesky_solve, triangle), independent, settlement, equations, triangle)
+        solve = _downhill(reduced, ridge) if failed else partial(_cholesky_solve, triangle)
+        width = len(information) // equations
+        return cls(solve, width, independent, settlement, equations, None if failed else triangle)
 
     def __matmul__(self, gradient: Array) -> Array:
         """The gradient's axes are the columns, a multinomial's equations, and any others."""
@@ -53,15 +56,16 @@ class Inverse:
             found = self.settlement.of(found)
         return found.reshape(gradient.shape)
 
-    def written_out(self, width: int) -> Array:
+    @cached_property
+    def written_out(self) -> Array:
         """With axes for the columns, the equations, the columns and the equations."""
-        size, shape = width * self.equations, (width, self.equations) * 2
-        if self.triangle is None or self.settlement is not None:
+        size, shape = self.width * self.equations, (self.width, self.equations) * 2
+        if self.triangle is None or len(self.independent) < self.width:
             return self @ np.eye(size).reshape(shape)
-        upper = np.triu(linalg.lapack.dpotri(self.triangle)[0])  # a third of the work of solving
-        found, entries = np.zeros((size, size)), _entries(self.independent, self.equations)
-        found[np.ix_(entries, entries)] = upper + np.triu(upper, 1).T
-        return found.reshape(shape)
+        lower = linalg.lapack.dpotri(self.triangle)[0].T  # a third of the work of solving
+        found = np.where(np.tri(size, dtype=bool), lower, lower.T)
+        order = np.argsort(_entries(self.independent, self.equations))
+        return found.take(order, axis=0).take(order, axis=1).reshape(shape)
 
 
 def _entries(columns: Array, equations: int) -> Array:

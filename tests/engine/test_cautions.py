@@ -9,6 +9,8 @@ from scipy import special
 
 import causaldecomp as cd
 from causaldecomp._notes import NoteKind
+from causaldecomp._nuisance.crossfit import Fitter
+from causaldecomp._nuisance.glm import Regression
 
 
 def drawn(size=2000, seed=0, pull=lambda r: 0.5 * r.x, level=lambda r: r.x):
@@ -132,6 +134,42 @@ def test_the_warning_on_robust_errors_gives_their_real_size():
     text = said(default, NoteKind.ROBUST_IS_LARGER)
     assert f"larger by {ratios.max() - 1:.0%} for {ratios.idxmax()}" in text
     assert not said(robust, NoteKind.ROBUST_IS_LARGER)
+
+
+@pytest.mark.parametrize("options", [{}, {"trim": 0.02}], ids=str)
+def test_the_checks_and_trimming_solve_no_model_again(monkeypatch, options):
+    solved, solve = [], Regression._maximize
+
+    def counted(self, *arguments):
+        solved.append(self)
+        return solve(self, *arguments)
+
+    monkeypatch.setattr(Regression, "_maximize", counted)
+    fit = cd.slopes("y ~ d | x | z", drawn(pull=lambda r: r.x - 2.8), **options)
+    assert said(fit, NoteKind.ROBUST_IS_LARGER)
+    assert len(solved) == 2  # the propensity and the marginal propensity
+
+
+@pytest.mark.parametrize(
+    ("method", "formula", "estimates"),
+    [
+        (cd.decompose, "exp(2 * y) ~ d | g | x", 1),  # a long tail is not the models' doing
+        (cd.decompose, "y ~ d | g | x + I(index < 4)", 1),  # nor does one rare level count
+        (cd.slopes, "y ~ d | exp(z) | x", 2),  # but a slope rests on the far backgrounds
+    ],
+)
+def test_a_long_sample_is_estimated_again_only_if_rows_that_count_have_leverage(
+    monkeypatch, method, formula, estimates
+):
+    calls, crossfit = [], Fitter.crossfit
+
+    def counted(self, *arguments, **options):
+        calls.append(self)
+        return crossfit(self, *arguments, **options)
+
+    monkeypatch.setattr(Fitter, "crossfit", counted)
+    method(formula, drawn(20_000).reset_index())
+    assert len(calls) == estimates
 
 
 @pytest.mark.parametrize("learner", ["glm", "lasso"])

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._engine.sample import B, Sample
 from ..._engine.weighting import by_level, inverse
-from ..._inference.estimate import Estimate, Population, on_all_rows
+from ..._inference.estimate import Estimate, Population, on_all_rows, scores_in
 from ..._nuisance.crossfit import Fitter
 from ..._nuisance.fit import Fit
 from ..._types import Array
@@ -52,7 +52,7 @@ class Odds:
         """
         (fit, per_index), values = self._sensitivity, self._model.features.values
         pulls = np.multiply(scores, per_index, out=scores)
-        fit.add_errors(estimates, pulls @ values)
+        fit.add_errors(scores_in(estimates), pulls @ values)
         if self._fitter.robust and self._fit is not None:  # see Fit.prediction_error
             own = on_all_rows(fit.own_effect(values), fit.regression.rows, len(self.weights))
             for estimate, pull in zip(estimates, pulls, strict=True):

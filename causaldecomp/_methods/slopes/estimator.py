@@ -63,6 +63,10 @@ class Slopes(Estimator):
     def fitted_outcomes(self, fit: SampleFit) -> list[tuple[Model, Array]]:
         return self.models.outcome.at_own_level(fit.predictions["outcome"])
 
+    def emphasis(self, weights: Array) -> Array:
+        background = self.models.background
+        return np.asarray(weights * (background - np.average(background, weights=weights)) ** 2)
+
     def _signals(
         self, found: Mapping[Any, Array], fitter: Fitter
     ) -> tuple[dict[str, Array], list[Note]]:
