@@ -19,6 +19,8 @@ _ROOT_THREE, _ROOT_FIVE = np.sqrt(3), np.sqrt(5)
 _MOST_OF_A_TAIL = 0.7
 _NEAR_HEAP, _NEXT_HEAP = 0.06, 0.15
 """How far off, in ranks, a heap is looked for, and then the next one of its kind."""
+_CLEAR = 3.3
+"""So many bandwidths away, a heap counts for under a 200th of what it would at the centre."""
 _ONE_SIDED = 1.645
 _NORMAL_GRID = special.ndtri((np.arange(200) + 0.5) / 200)
 _ROWS_BEHIND_TIES = 2000
@@ -219,11 +221,14 @@ class Distribution:
         """The standard deviation of Hall and Sheather's window, from Q(p − h) to Q(p + h).
 
         By default h is that for the effective rows. Where values heap, the kernel is wide enough
-        to smooth from one heap to the next. Only a constant gets zero.
+        to smooth from one heap to the next. It narrows to stay clear of a lone one, such as a
+        minimum wage or a top code, which is no part of the density. Only a constant gets zero.
         """
         reach = self._window(p, rows or self.effective_rows)
         local = self._chord(p, reach) * reach / _ROOT_THREE
-        return float(max(local, self._heap_spacing(p, least=reach / 10) / 2))
+        if spacing := self._heap_spacing(p, least=reach / 10):
+            return float(max(local, spacing / 2))
+        return float(np.clip(self._distance_to_spike(p, local, reach) / _CLEAR, local / 2, local))
 
     def within(self, p: float, reach: float) -> slice:
         """The distinct values that have a rank within `reach` of p."""
@@ -265,6 +270,13 @@ class Distribution:
         alike = self.points[around][self.mass[around] > 0.3 * self.mass[top]]
         distances = np.abs(alike[alike != self.points[top]] - self.points[top])
         return float(distances.min()) if len(distances) else 0.0
+
+    def _distance_to_spike(self, p: float, bandwidth: float, least: float) -> float:
+        """From the quantile to the nearest other value that has the `least` mass by itself."""
+        value = self.value_at(p)
+        start, stop = np.searchsorted(self.points, value + _CLEAR * bandwidth * np.array([-1, 1]))
+        distances = np.abs(self.points[start:stop][self.mass[start:stop] > least] - value)
+        return float(distances.min()) if len(distances) and distances.all() else np.inf
 
     def _sparsity_between_heaps(self, p: float) -> float:
         """Among heaps a quantile moves by whole steps, which its interval must be able to span."""

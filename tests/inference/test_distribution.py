@@ -51,6 +51,15 @@ def test_a_skewed_outcomes_quantile_has_its_known_error(p, kernel):
     assert np.linalg.norm(scores(found.quantile(p, kernel), size)) == pytest.approx(error, rel=0.02)
 
 
+@pytest.mark.parametrize("side", [1, -1], ids=["minimum wage", "top code"])
+def test_a_spike_beside_a_quantile_stays_out_of_its_density(side):
+    size, p = 2500, 0.5 - 0.4 * side
+    grid = stats.norm.ppf((np.arange(size) + 0.5) / size)
+    found = Distribution(Ordering(side * np.maximum(grid, stats.norm.ppf(0.078))), np.ones(size))
+    density = found.density(found.value_at(p), "gaussian", found.bandwidth(p)).value
+    assert density == pytest.approx(stats.norm.pdf(stats.norm.ppf(p)), rel=0.03)
+
+
 def test_intervals_cover_at_the_edge_of_a_heap():
     r, covered = np.random.default_rng(0), []
     for _ in range(300):  # the CDF is 0.5 at 5, just above p
