@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._inference import pooling
+from .._inference.design import Design
 from .._inference.estimate import Estimate
 from .._memory import memory_errors
 from .._messages import CausalDecompError, listing
@@ -203,8 +204,8 @@ class _Driver:
             fewest = _FEWEST_ROWS if models.all_parametric else _FEW_ROWS
             own.notes += overlap_notes(own.overlap, fewest)
             if first:
-                own.notes += missed_terms(models, estimator.fitted_outcomes(own), own.overlap)
-                own.notes += influence_notes(estimator, fitter, own, self.datasets[0].design)
+                own.notes += _checks(estimator, fitter, own, self.datasets[0].design)
+        own.checks.clear()  # they hold the models, and the fit itself
         own = replace(own, kept=fitter.kept, log=fitter.log)
         return own if first else replace(own, overlap=None)
 
@@ -252,6 +253,15 @@ class _Driver:
             f"{failures[0]}"
         )
         return values, [Note(NoteKind.FAILED_RESAMPLES, text)]
+
+
+def _checks(estimator: Estimator, fitter: Fitter, fit: SampleFit, design: Design) -> list[Note]:
+    """The searches for trouble that take time."""
+    assert fit.overlap is not None
+    notes = missed_terms(estimator.models, estimator.fitted_outcomes(fit), fit.overlap)
+    for check in fit.checks:  # a term that is named already will mend much else
+        notes = notes or check()
+    return notes + influence_notes(estimator, fitter, fit, design)
 
 
 def _fit_batch(

@@ -1,7 +1,7 @@
 """What joins a method's models to its equations, and what comes of that."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Set
+from collections.abc import Callable, Iterator, Mapping, Set
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -27,6 +27,8 @@ class SampleFit:
     """By role, then by column."""
     overlap: Overlap | None = None
     notes: list[Note] = field(default_factory=list)
+    checks: list[Callable[[], list[Note]]] = field(default_factory=list)
+    """The method's own searches for a missed term. The driver runs those of a first fit."""
     kept: Array | None = None
     """The rows that trimming leaves. The driver fills in this and `log`."""
     log: Log = field(default_factory=Log)

@@ -72,6 +72,89 @@ def test_an_estimator_with_one_model_is_warned_of_where_it_is_biased(estimator, 
     assert not said(mended) and mended.pvalues["unexplained"] > 0.01
 
 
+def shifted(size=6000):
+    """The groups' log odds are linear in x, so a doubly robust estimate is right."""
+    return drawn(size).assign(x=lambda rows: rows.x + 0.6 * rows.g)
+
+
+def test_a_square_that_only_the_regression_misses():
+    data = shifted().assign(x=lambda rows: rows.x + 0.5 * rows.g).eval("y = 0.3 * x ** 3 + z")
+    biased, right = (cd.kob("y ~ x | g", data, estimator=e) for e in ("regression", "dr"))
+    assert biased.pvalues["unexplained"] < 0.01 < right.pvalues["unexplained"]
+    (stated,) = re.findall(r"by about (\S+) in the mean", said(biased, NoteKind.MISSED_TERM))
+    difference = biased.params["explained"] - right.params["explained"]
+    assert float(stated) == pytest.approx(abs(difference), rel=0.05)  # it has two digits
+
+
+@pytest.mark.parametrize("rif", ["overall", "group", "none"])
+def test_a_regression_that_fits_the_mean_may_still_bias_a_quantile(rif):
+    data, options = shifted().eval("y = x + z"), {"quantiles": [0.9], "rif": rif}
+    biased, right = (
+        cd.kob("y ~ x | g", data, estimator=e, **options) for e in ("regression", "dr")
+    )
+    term = "explained (0.9)"
+    assert abs(biased.params[term] - right.params[term]) > biased.bse[term]
+    assert "at the quantile 0.9" in said(biased) and "in the mean" not in said(biased)
+    assert not said(right)
+
+
+@pytest.mark.parametrize("estimator", ["weighting", "reweighted"])
+def test_odds_that_are_linear_in_dollars_where_they_follow_their_log(estimator):
+    data = shifted().assign(income=lambda rows: np.exp(0.6 * rows.x)).eval("y = income + z")
+    wrong, right = (
+        cd.kob(f"y ~ {x} | g", data, estimator=estimator) for x in ("income", "income + x")
+    )
+    assert "out of balance" in said(wrong) and not said(right, NoteKind.MISSED_TERM)
+
+
+@pytest.mark.parametrize(
+    ("estimator", "bend", "expected"),
+    [
+        ("imputation", 0.8, "differ in I(x^2)"),
+        ("regression", 0.8, "differ in I(x^2)"),
+        ("imputation", 0.0, "leave the groups unlike"),
+        ("regression", 0.0, ""),
+    ],
+)
+def test_equalize_makes_the_groups_alike_by_one_model(estimator, bend, expected):
+    r, data = np.random.default_rng(1), drawn(10_000)
+    data["x"] = r.uniform(-1.7, 1.7, len(data))  # an age, in the middle of which a minority peaks
+    data["g"] = (r.random(len(data)) < special.expit(-0.8 - 0.5 * data.x - 0.5 * data.x**2)) * 1
+    data["y"] = data.x + bend * data.x**2 + data.z
+    fit, mended = (
+        cd.equalize(f"y ~ k | g + {x}", data, estimator=estimator) for x in ("x", "x + I(x^2)")
+    )
+    is_biased = abs(fit.params["total"] - mended.params["total"]) > mended.bse["total"]
+    assert is_biased == bool(said(fit)) == bool(expected)
+    assert expected in said(fit) and not said(mended)
+
+
+def test_composition_rests_on_the_propensity_model_alone():
+    r, data = np.random.default_rng(1), drawn(15_000)
+    data["g"] |= data.k  # in groups of one size, the two biases nearly cancel
+    versions = np.arange(4)
+    index = np.outer(data.x * (0.1 + 0.5 * data.g), versions) - 0.3 * versions
+    data["t"] = (index + r.gumbel(size=index.shape)).argmax(axis=1)
+    data["y"] = 0.5 * data.x + 0.3 * data.t + data.z
+
+    def fit(x, **options):
+        return cd.heterogeneity(f"y ~ t | g | {x}", data, arms=([1, 2, 3], [0]), **options)
+
+    biased, mended = fit("x"), fit("x + g:x")
+    shift = biased.params["composition"] - mended.params["composition"]
+    assert abs(shift) > 2 * mended.bse["composition"]
+    assert "propensity model would fit better with g:x" in said(biased)
+    assert not said(mended) and not said(fit("x", adjusted=False))
+
+
+def test_the_factual_slopes_have_two_models_of_their_own():
+    wave = PATTERNS["ns(z, 6)"]
+    data, spline = drawn(4000, pull=wave, level=wave), "ns(z, 6)"
+    assert "biases the factual slopes" in said(cd.slopes(f"y ~ d | z | {spline}", data))
+    both = dict.fromkeys(["marginal_outcome", "marginal_propensity"], spline)
+    assert not said(cd.slopes(f"y ~ d | z | {spline}", data, formulas=both), NoteKind.MISSED_TERM)
+
+
 @pytest.mark.parametrize("role", ["outcome", "propensity"])
 def test_the_models_given_q_are_checked_too(role):
     r, data = np.random.default_rng(1), drawn(20_000)

@@ -204,5 +204,5 @@ class Decomposition(Estimator):
             overlap = Overlap("group", groups, by_level(found["group"]), weights, target=g)
             notes = overlap_notes(overlap, fewest=10, of_covariates=subject)
             fit.notes += [replace(note, serious=True) for note in notes]
-        fit.notes += self.models.missed_given_q(found, pseudo, overlap)
+        fit.checks.append(partial(self.models.missed_given_q, found, pseudo, overlap))
         return fit

@@ -13,7 +13,7 @@ from ..._engine.options import Options
 from ..._engine.overlap import Overlap
 from ..._engine.sample import Sample
 from ..._engine.weighting import NUMERICAL_ZERO, by_level, inverse, through_levels
-from ..._inference.estimate import Estimate, Population, on_all_rows
+from ..._inference.estimate import Estimate, on_all_rows
 from ..._inference.traced import plain, stabilize
 from ..._notes import Note, NoteKind
 from ..._nuisance.crossfit import Fitter
@@ -22,6 +22,7 @@ from ..._nuisance.fit import Fit
 from ..._nuisance.model import Model
 from ..._types import Array
 from . import equations
+from .baseline import unlike_in_baseline
 from .cautions import missed_by_outcome
 from .equations import Means, Nuisances
 from .models import ImputationModels, Models, Pair, RegressionModels, group_contrast
@@ -76,17 +77,16 @@ class _Equalization(Estimator):
         return fit
 
     def _missed_terms(
-        self, model: Model, outcome: Fit, fit: SampleFit, fitter: Fitter
+        self, model: Model, outcome: Fit, fit: SampleFit, weights: Array
     ) -> list[Note]:
         """For the estimators that rest on the outcome model alone."""
-        if fitter.abridged or fit.overlap is None:
-            return []
+        assert fit.overlap is not None
         sample, chances = self.sample, fit.overlap.probabilities
         reductions = {
             pair: fit.estimates[Key(MAIN, sample.comparison(*pair), "reduction")]
             for pair in sample.pairs
         }
-        return missed_by_outcome(sample, model, outcome, fitter.weights, chances, reductions)
+        return missed_by_outcome(sample, model, outcome, weights, chances, reductions)
 
 
 class ByImputation(_Equalization):
@@ -117,29 +117,48 @@ class ByImputation(_Equalization):
         }
         own = {g: group.mean(sample.outcome) for g, group in standardized.items()}
         imputed = {(a, b): standardized[b].mean(found[a, b]) for a, b in sample.pairs}
-        outcome = None
-        if not fitter.values_only:
-            outcome = fitter.whole().parametric(self.models.parametric_imputer.outcome)
-            own, imputed = self._with_errors_of_models(own, imputed, standardized, outcome, fitter)
-        means = {(a, b): Means(own[a], own[b], imputed[a, b]) for a, b in sample.pairs}
-        fit = self._fit_of_means(means, {pair: found[pair] for pair in means}, chances, weights)
-        if outcome is not None and self.models.imputer.outcome.is_parametric:
-            fit.notes += self._missed_terms(self.models.imputer.outcome, outcome, fit, fitter)
+        if fitter.values_only:
+            return self._fit_of_imputed(own, imputed, found, weights)
+        imputer, fold = self.models.parametric_imputer, fitter.whole()
+        outcome, carried = fold.parametric(imputer.outcome), self._carrying_weights(fitter)
+        errors = imputer.errors(
+            fold, outcome, {(a, b): standardized[b].weights for a, b in imputed}
+        )
+        own = {g: carried(mean, g).merged(sample.size) for g, mean in own.items()}
+        imputed = {
+            (a, b): (carried(mean, b) + errors[a, b]).merged(sample.size)
+            for (a, b), mean in imputed.items()
+        }
+        fit = self._fit_of_imputed(own, imputed, found, weights)
+        if not fitter.describes:
+            return fit
+
+        def mean(values: Array, g: int) -> Estimate:
+            return carried(standardized[g].mean(values), g)
+
+        fit.checks.append(partial(unlike_in_baseline, self.models, fit, weights, mean))
+        if (model := self.models.imputer.outcome).is_parametric:
+            fit.checks.append(partial(self._missed_terms, model, outcome, fit, weights))
         return fit
 
-    def _with_errors_of_models(
+    def _fit_of_imputed(
         self,
         own: Mapping[int, Estimate],
         imputed: Mapping[Pair, Estimate],
-        standardized: Mapping[int, Population],
-        outcome: Fit,
-        fitter: Fitter,
-    ) -> tuple[dict[int, Estimate], dict[Pair, Estimate]]:
-        fold, size, model = fitter.whole(), self.sample.size, self.models.parametric_group
-        fit, values = fold.parametric(model), model.features.values
+        found: Mapping[Any, Array],
+        weights: Array,
+    ) -> SampleFit:
+        means = {(a, b): Means(own[a], own[b], mean) for (a, b), mean in imputed.items()}
+        predictions = {pair: found[pair] for pair in means}
+        return self._fit_of_means(means, predictions, by_level(found["group"]), weights)
+
+    def _carrying_weights(self, fitter: Fitter) -> Callable[[Estimate, int], Estimate]:
+        """What adds the group model's error to one group's standardized mean."""
+        model = self.models.parametric_group
+        fit, values = fitter.whole().parametric(model), model.features.values
         fitted, bound = by_level(fit(values)), fitter.clip or 1e-10
 
-        def with_weights_error(mean: Estimate, g: int) -> Estimate:
+        def carried(mean: Estimate, g: int) -> Estimate:
             (score,) = mean.parts
             pull = np.zeros_like(fitted)
             free = (fitted[:, g] > bound) & (fitted[:, g] < 1 - bound)
@@ -148,15 +167,7 @@ class ByImputation(_Equalization):
                 return mean + fit.prediction_error(values, through_levels(pull))
             return mean + fit.error(fit.gradient(values, through_levels(pull)))
 
-        weights = {(a, b): standardized[b].weights for a, b in imputed}
-        errors = self.models.parametric_imputer.errors(fold, outcome, weights)
-        return (
-            {g: with_weights_error(mean, g).merged(size) for g, mean in own.items()},
-            {
-                (a, b): (with_weights_error(mean, b) + errors[a, b]).merged(size)
-                for (a, b), mean in imputed.items()
-            },
-        )
+        return carried
 
 
 class ByRegression(_Equalization):
@@ -191,7 +202,10 @@ class ByRegression(_Equalization):
         if fitter.values_only:
             return self._fit_of(terms, np.ones((1, len(self.sample.groups.labels))), fitter.weights)
         fit = self._fit_of(terms, by_level(plain(fold.predict(models.weighting))), fitter.weights)
-        fit.notes += self._missed_terms(models.outcome, full, fit, fitter)
+        if fitter.describes:
+            weights = fitter.weights
+            fit.checks.append(partial(unlike_in_baseline, models, fit, weights))
+            fit.checks.append(partial(self._missed_terms, models.outcome, full, fit, weights))
         return fit
 
 

@@ -25,6 +25,7 @@ from ..._nuisance.model import Model
 from ..._sealed import Sealed
 from ..._types import Array
 from . import equations
+from .adjustment import missed_by_propensity
 from .bins import CONTROL, NEITHER, TREATED
 from .coarseness import Bins
 from .equations import Versions
@@ -103,13 +104,16 @@ class Heterogeneity(Estimator):
         }
         groups, needed = self.sample.groups, tuple(self._needed)
         overlap = Overlap("propensity", versions, propensity, weights, groups, needed=needed)
-        notes = []
+        fit = SampleFit(estimates, predictions, overlap)
+        means = {code: plain(column) for code, column in outcomes.items()}
+        if self._settings.adjusted:
+            sides = self._arms.values()
+            fit.checks.append(partial(missed_by_propensity, self.models, overlap, sides, means))
         doses = self.sample.variables[self.sample.roles.treatment]
         if fitter.describes and not is_labels(doses):
-            means = {code: plain(column) for code, column in outcomes.items()}
             bins = Bins(self.sample, versions, doses.astype(float), weights, propensity, means)
-            notes = self._coarse_bins(bins, arms, estimates)
-        return SampleFit(estimates, predictions, overlap, notes)
+            fit.notes += self._coarse_bins(bins, arms, estimates)
+        return fit
 
     def fitted_outcomes(self, fit: SampleFit) -> list[tuple[Model, Array]]:
         return self.models.outcome.at_own_level(fit.predictions["outcome"])

@@ -102,7 +102,7 @@ class Counterfactual(Split):
         direct = model.is_parametric and fitter.folds is None
         carried = (model.is_parametric or given.group is None) and not fitter.values_only
         if direct or carried:
-            fit = self._fold.parametric(stand_in, self._regression)
+            fit = self._fold.parametric(stand_in, self.regression)
             fitted = fit(stand_in.features.values)
         predicted = fitted if direct else self._untraced.predict(model, remember=target.is_mean)
         if target.is_mean:
@@ -132,21 +132,21 @@ class Counterfactual(Split):
     def _batched(self) -> Batched:
         assert self.given.outcome is not None
         values = self.given.outcome.model.features.values
-        return Batched(self._regression, values, self._other, self._odds, self.weights)
+        return Batched(self.regression, values, self._other, self._odds, self.weights)
 
     @cached_property
     def _workspace(self) -> Array:
         return np.empty((BATCH, len(self._odds)))
 
     @cached_property
-    def _regression(self) -> Regression:
+    def regression(self) -> Regression:
         assert self.given.outcome is not None
         return self._fold.regression(self.given.outcome.parametric)
 
     @cached_property
     def _linear_weights(self) -> tuple[Array, Array]:
         """With least squares θ is a weighted sum of any outcome: the model's part, and all."""
-        spread = self._leverage(self._regression, self._fold.test)
+        spread = self._leverage(self.regression, self._fold.test)
         return spread, spread + self._odds
 
     def _leverage(self, regression: Regression, predicted: Array) -> Array:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -18,8 +19,8 @@ from ..._notes import Note, NoteKind
 from ..._nuisance.crossfit import Fitter
 from ..._nuisance.model import Model
 from ..._types import Array
+from . import one_model
 from .averages import Members
-from .balance import imbalance
 from .classical import Classical
 from .counterfactual import Counterfactual
 from .equations import Terms
@@ -27,7 +28,7 @@ from .fitted import fitted_models
 from .gelbach import Gelbach
 from .header import header
 from .matching import Matching
-from .measures import MEAN, Measure
+from .measures import MEAN, Measure, Measuring
 from .models import GivenCharacteristics, Models
 from .reweighted import Reweighted
 from .settings import FollowUp, Settings
@@ -61,9 +62,11 @@ class Kob(Estimator):
         full = self._split(models.full, groups, fitter)
         without = {name: self._split(each, groups, fitter) for name, each in models.without.items()}
         fit, measuring = SampleFit({}), models.measures.under(fitter.weights, fitter.values_only)
+        by_measure: dict[Measure, Terms] = {}
         for batch in measuring.batches(fitter.abridged):
             means = means_of(batch, groups)
             terms = full.terms(batch, means)
+            by_measure |= zip(batch.measures, terms, strict=True)
             rest = {name: split.terms(batch, means) for name, split in without.items()}
             for at, measure in enumerate(batch.measures):
                 fit.estimates |= {self._key(MAIN, t, measure): e for t, e in terms[at].items()}
@@ -83,6 +86,7 @@ class Kob(Estimator):
         if fitter.describes:
             fit.notes += [*measuring.notes(groups), *full.notes]
             self._describe(fit, full, fitter)
+            fit.checks.append(partial(self._of_one_model, fit.overlap, full, measuring, by_measure))
         return fit
 
     def distributions(self, fitter: Fitter) -> list[Array]:
@@ -163,6 +167,21 @@ class Kob(Estimator):
             chance = plain(fitter.whole().predict(self.models.weighting))
         target = 1 - reference if self._settings.one_reference else None
         fit.overlap = Overlap("group", groups, by_level(chance), split.compared, target=target)
+
+    def _of_one_model(
+        self,
+        overlap: Overlap | None,
+        split: Split,
+        measuring: Measuring,
+        terms: Mapping[Measure, Terms],
+    ) -> list[Note]:
+        """Machine learners have a warning of their own."""
+        if not self.models.all_parametric or overlap is None:
+            return []
+        if isinstance(split, Reweighted):
+            return one_model.of_reweighted(split, terms)
         if isinstance(split, Counterfactual) and split.given.outcome is None:
-            unexplained = fit.estimates[self._key(MAIN, "unexplained", MEAN)]
-            fit.notes += imbalance(split, fit.overlap, unexplained)
+            return one_model.of_weighting(split, measuring, terms, overlap)
+        if isinstance(split, Counterfactual) and split.given.group is None:
+            return one_model.of_regression(split, measuring, terms, overlap)
+        return []

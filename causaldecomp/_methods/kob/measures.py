@@ -27,6 +27,12 @@ class Measure(NamedTuple):
     name: str
     quantile: float | None = None
 
+    @property
+    def place(self) -> str:
+        if self.quantile is not None:
+            return f"at the quantile {self.quantile:g}"
+        return f"in the {'Gini coefficient' if self.name == 'gini' else self.name}"
+
 
 MEAN = Measure("mean")
 
@@ -130,6 +136,12 @@ class Measuring:
             if measure.quantile is not None:
                 self.steps.watch(found[-1], self.distribution(average))
         return found
+
+    def linearized(self, average: Average, measure: Measure) -> Array:
+        """The values with whose mean under `average` the measure moves."""
+        if self.settings.rif == "none" and measure != MEAN:
+            return self._statistic(average, measure).influence
+        return self.target(measure).values
 
     def notes(self, groups: Sequence[Average]) -> list[Note]:
         """On the quantiles, once they are estimated. `groups` holds b and a."""

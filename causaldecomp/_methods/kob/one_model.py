@@ -1,28 +1,35 @@
-"""Whether the odds alone are enough: weighting has no outcome model to make up for them."""
+"""Notes on the estimators that have no second model to make up for the first."""
+
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
 from ..._engine.cautions.missed import missed_terms
+from ..._engine.cautions.one_model import is_biased
 from ..._engine.overlap import Overlap
 from ..._inference.distribution import weighted_mean
-from ..._inference.estimate import Estimate
-from ..._notes import LARGE_BIAS, Note, NoteKind
+from ..._inference.estimate import Estimate, Population, on_all_rows
+from ..._messages import listing
+from ..._notes import Note, NoteKind
 from ..._nuisance.families import LeastSquares
 from ..._nuisance.glm import Regression
 from ..._nuisance.registry import GLM
+from ..._types import Array
 from .counterfactual import Counterfactual
-from .measures import MEAN
+from .equations import Terms
+from .measures import MEAN, Measure, Measuring
+from .split import Split
 from .targets import Target
 
-_BEYOND_CHANCE = 2.8
+_MOST_QUANTILES = 5
 
 
-def imbalance(split: Counterfactual, overlap: Overlap, unexplained: Estimate) -> list[Note]:
+def of_weighting(
+    split: Counterfactual, measuring: Measuring, terms: Mapping[Measure, Terms], overlap: Overlap
+) -> list[Note]:
     """Least squares stands in for the outcome model. Right odds balance its predictions."""
-    models, sample, fitter = split.models, split.sample, split.fitter
-    if not models.all_parametric:
-        return []
-    outcome = models.measures.under(fitter.weights).target(MEAN).values
+    models, sample, weights = split.models, split.sample, split.fitter.weights
+    outcome, in_reference = measuring.target(MEAN).values, sample.in_group(split.reference)
     model = models.declare(
         "outcome",
         models.weighting.features.terms,
@@ -30,21 +37,91 @@ def imbalance(split: Counterfactual, overlap: Overlap, unexplained: Estimate) ->
         kind="signal",
         learner=GLM,
         stand_in=True,
-        rows=sample.in_group(split.reference),
+        rows=in_reference,
     )
-    rows = np.flatnonzero(sample.in_group(split.reference) & (fitter.weights > 0))
-    fit = Regression.on(model.basis, fitter.weights, rows).fit(LeastSquares(), outcome)
-    predicted = fit(model.features.values)
-    if notes := missed_terms(models, [(model, predicted)], overlap):
+    regression = Regression.on(model.basis, weights, np.flatnonzero(in_reference & (weights > 0)))
+
+    def predicted(values: Array) -> Array:
+        return regression.fit(LeastSquares(), values)(model.features.values)
+
+    def imbalance(measure: Measure) -> Estimate:
+        values = predicted(measuring.linearized(split, measure))
+        (reweighted,) = split.means([Target(values)])
+        return reweighted - weighted_mean(split.groups[split.other].weights, values)
+
+    if notes := missed_terms(models, [(model, predicted(outcome))], overlap):
         return notes
-    (reweighted,) = split.means([Target(predicted)])
-    left = reweighted - weighted_mean(split.groups[split.other].weights, predicted)
-    size, spread = abs(left.value), sample.rough_error(unexplained)
-    if not (size > _BEYOND_CHANCE * sample.rough_error(left) and size > LARGE_BIAS * spread > 0):
+    return _out_of_balance(split, terms, imbalance)
+
+
+def of_reweighted(split: Split, terms: Mapping[Measure, Terms]) -> list[Note]:
+    return _out_of_balance(split, terms, lambda measure: terms[measure]["reweighting_error"])
+
+
+def of_regression(
+    split: Counterfactual, measuring: Measuring, terms: Mapping[Measure, Terms], overlap: Overlap
+) -> list[Note]:
+    """A logit stands in for the group model. A right regression's residuals vanish under its odds.
+
+    They do so by construction under the part of the odds that the regression's columns span.
+    """
+    assert split.given.outcome is not None
+    regression, values = split.regression, split.given.outcome.model.features.values
+    rows, size = regression.rows, regression.size
+    in_reference = split.sample.in_group(split.reference)
+    odds = Population(overlap.weights * overlap.multipliers(), in_reference).spread()
+    beyond = odds - on_all_rows(regression.leverage(odds @ values), rows, size)
+
+    def correction(measure: Measure) -> Estimate:
+        target = measuring.linearized(split, measure)
+        if measure == MEAN:
+            residuals = target - split.predictions["outcome"]
+        else:
+            residuals = target - regression.fit(LeastSquares(), target)(values)
+        return Estimate.of(beyond @ residuals, beyond * residuals)
+
+    if not (biases := _biases(split, terms, correction, observed=False)):
         return []
     text = (
-        "The group model's weights leave the characteristics out of balance, which biases the "
-        f"split of the mean gap by about {size:.3g}. The intervals do not allow for it. Use "
+        "The regression does not fit where the other group's characteristics lie, which biases "
+        f"the split of the gap by about {biases}. The intervals do not allow for it. Use "
         'estimator="dr", or add squares and products to the formula.'
     )
     return [Note(NoteKind.MISSED_TERM, text)]
+
+
+def _out_of_balance(
+    split: Split, terms: Mapping[Measure, Terms], imbalance: Callable[[Measure], Estimate]
+) -> list[Note]:
+    if not (biases := _biases(split, terms, imbalance, observed=True)):
+        return []
+    text = (
+        "The group model's weights leave the characteristics out of balance, which biases the "
+        f"split of the gap by about {biases}. The intervals do not allow for it. Use "
+        'estimator="dr", or add squares and products to the formula.'
+    )
+    return [Note(NoteKind.MISSED_TERM, text)]
+
+
+def _biases(
+    split: Split,
+    terms: Mapping[Measure, Terms],
+    correction: Callable[[Measure], Estimate],
+    *,
+    observed: bool,
+) -> str:
+    """In words, those that matter."""
+    found = []
+    for measure in _examined(list(terms)):
+        bias, moved = correction(measure), (terms[measure][t] for t in ("explained", "unexplained"))
+        if is_biased(split.sample, bias, moved, observed=observed):
+            found.append(f"{abs(bias.value):.2g} {measure.place}")
+    return listing(found, quote=False) if found else ""
+
+
+def _examined(measures: Sequence[Measure]) -> list[Measure]:
+    """A few evenly spaced quantiles stand for many."""
+    quantiles = [measure for measure in measures if measure.quantile]
+    places = np.linspace(0, len(quantiles) - 1, min(len(quantiles), _MOST_QUANTILES))
+    chosen = {quantiles[at] for at in places.round().astype(int)}
+    return [measure for measure in measures if not measure.quantile or measure in chosen]

@@ -1,6 +1,7 @@
 """Feeds the predictions of `slopes` to its equations, and names what comes out."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -58,7 +59,9 @@ class Slopes(Estimator):
         }
         propensity, eligible = by_level(found["propensity"]), models.eligible(weights)
         overlap = Overlap("propensity", treatment, propensity, eligible, needed=tuple(models.codes))
-        return SampleFit(estimates, predictions, overlap, notes)
+        fit = SampleFit(estimates, predictions, overlap, notes)
+        fit.checks.append(partial(models.missed_given_background, found, weights))
+        return fit
 
     def fitted_outcomes(self, fit: SampleFit) -> list[tuple[Model, Array]]:
         return self.models.outcome.at_own_level(fit.predictions["outcome"])

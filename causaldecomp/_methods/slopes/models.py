@@ -7,16 +7,20 @@ from typing import Any
 
 import numpy as np
 
+from ..._engine.cautions.missed import missed_by_both
 from ..._engine.cautions.terms import absent_levels, extra_terms
 from ..._engine.cells import Cells
 from ..._engine.models import NuisanceModels
 from ..._engine.options import Options
+from ..._engine.overlap import Overlap
 from ..._engine.potential import OutcomeByLevel, pseudo_outcome
 from ..._engine.sample import Sample
+from ..._engine.weighting import by_level
 from ..._formula.grammar import Factor, Term, Terms, union
 from ..._formula.levels import Levels, as_numbers, yes_or_no
 from ..._inference.traced import plain
 from ..._messages import CausalDecompError, counted
+from ..._notes import Note, NoteKind
 from ..._nuisance.crossfit import Fitter, Fold, Probe
 from ..._nuisance.learner import kind_of
 from ..._nuisance.registry import LogitLink, Parametric
@@ -134,6 +138,21 @@ class Models(NuisanceModels):
             return found[code]
         shift = plain(pseudo) - self.pseudo_outcome(found, code, fitter.weights)
         return found[code] + self.response(self._counterfactual, shift, fitter)[:, 0]
+
+    def missed_given_background(self, found: Mapping[Any, Array], weights: Array) -> list[Note]:
+        """The factual slopes are doubly robust in the two marginal models."""
+        sample, fitted = self.sample, self.factual.columns(found["factual"])
+        overlap = Overlap("marginal propensity", self.treatment, by_level(found["rate"]), weights)
+        outcomes = self.factual.at_own_level(fitted)
+        term = missed_by_both(sample, (sample.group_term,), outcomes, self._rates["rate"], overlap)
+        if term is None:
+            return []
+        text = (
+            f"The marginal outcome and marginal propensity models would both fit better with "
+            f"{term}. What both leave out biases the factual slopes, and the intervals do not "
+            'allow for it. Give both that term in formulas=, or use learner="gbm".'
+        )
+        return [Note(NoteKind.MISSED_TERM, text, subject="marginal")]
 
     def eligible(self, weights: Array) -> Array:
         """Zero for the rows that did not make the previous transition."""

@@ -1,0 +1,30 @@
+"""Judges an estimate that rests on one model, by what the other model would correct in it."""
+
+import math
+from collections.abc import Iterable
+
+from ..._inference.estimate import Estimate
+from ..._notes import LARGE_BIAS
+from ..sample import Sample
+
+_BEYOND_CHANCE = 2.6
+_HALF_WIDTH, _QUARTILE = 1.96, 0.67
+
+
+def is_biased(
+    sample: Sample, correction: Estimate, terms: Iterable[Estimate], *, observed: bool = False
+) -> bool:
+    """Whether a correction is large beside the error of some term that it would move.
+
+    One that is `observed` is an imbalance in the covariates, with none of the outcome's noise. It
+    counts even if it came by chance, where it leaves the interval one chance in four of missing.
+    """
+    errors = [sample.rough_error(term) for term in terms]
+    least = min((error for error in errors if error > 1e-8 * max(errors)), default=0.0)
+    size = abs(correction.value)
+    if not size > LARGE_BIAS * least > 0:
+        return False
+    own = sample.rough_error(correction)
+    rest = math.sqrt(max(least**2 - own**2, 0.0))
+    likely_to_miss = size + _QUARTILE * rest > _HALF_WIDTH * least
+    return size > _BEYOND_CHANCE * own or (observed and likely_to_miss)

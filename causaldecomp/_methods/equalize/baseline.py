@@ -1,0 +1,79 @@
+"""Notes on groups that the one model of the baseline covariates leaves unlike in them."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from ..._engine.cautions.missed import missed_by_both
+from ..._engine.cautions.one_model import is_biased
+from ..._engine.estimator import SampleFit
+from ..._engine.keys import MAIN
+from ..._formula.grammar import union
+from ..._inference.estimate import Estimate
+from ..._notes import Note, NoteKind
+from ..._nuisance.families import LeastSquares
+from ..._nuisance.glm import Regression
+from ..._nuisance.registry import GLM
+from ..._types import Array
+from .models import Models, group_contrast
+
+StandardizedMean = Callable[[Array, int], Estimate]
+"""That of some values in one group, with the group model's error."""
+_WHERE = "to the formula's second part, after the group"
+
+
+def unlike_in_baseline(
+    models: Models, fit: SampleFit, weights: Array, mean: StandardizedMean | None = None
+) -> list[Note]:
+    """Least squares of the outcome on G and C is set beside the group model.
+
+    The estimator has one of the two. If that is the group model, `mean` is what it gives.
+    """
+    sample, group = models.sample, models.weighting
+    if not (sample.roles.within and group.is_parametric) or fit.overlap is None:
+        return []
+    terms = union([sample.group_term], group.features.terms)
+    model = models.declare(
+        "marginal_outcome",
+        (),
+        sample.outcome,
+        kind="signal",
+        learner=GLM,
+        stand_in=True,
+        override=terms,
+    )
+    regression = Regression.on(model.basis, weights, np.flatnonzero(weights > 0))
+    fitted = regression.fit(LeastSquares(), sample.outcome)
+    predicted = fitted(model.features.values)
+    if term := missed_by_both(sample, models.balanced, [(model, predicted)], group, fit.overlap):
+        text = (
+            f"The groups differ in {term}, which bears on the outcome and which they are not made "
+            "alike in. That biases the estimates, and the intervals do not allow for it. Add it "
+            f"{_WHERE}."
+        )
+        return [Note(NoteKind.MISSED_TERM, text, subject="within")]
+    if mean is None:
+        return []
+    biases: dict[str, float] = {}
+    for a, b in sample.pairs:
+        own_gap = float(group_contrast(sample, model.basis, a, b) @ fitted.coefficients)
+        left, name = mean(predicted, a) - mean(predicted, b) - own_gap, sample.comparison(a, b)
+        moved = (
+            e for key, e in fit.estimates.items() if (key.table, key.comparison) == (MAIN, name)
+        )
+        if is_biased(sample, left, moved, observed=True):
+            biases[name] = abs(left.value)
+    return _out_of_balance(biases, several=len(sample.pairs) > 1)
+
+
+def _out_of_balance(biases: Mapping[str, float], *, several: bool) -> list[Note]:
+    if not biases:
+        return []
+    worst = max(biases, key=biases.__getitem__)
+    text = (
+        "The group model's weights leave the groups unlike in the variables that they are compared "
+        f"within, which biases the estimates{f' of {worst}' * several} by about "
+        f'{biases[worst]:.2g}. The intervals do not allow for it. Use estimator="dr", or add '
+        f"squares and products {_WHERE}."
+    )
+    return [Note(NoteKind.MISSED_TERM, text, subject="within")]

@@ -1,0 +1,49 @@
+"""The note on a term that the propensity model misses, on which the adjusted terms rest alone."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from ..._engine.cautions.missed import missed_by_both
+from ..._engine.overlap import Overlap
+from ..._engine.weighting import by_level
+from ..._notes import Note, NoteKind
+from ..._nuisance.registry import GLM
+from ..._types import Array
+from .models import Models
+
+
+def missed_by_propensity(
+    models: Models, overlap: Overlap, arms: Iterable[Array], outcomes: Mapping[int, Array]
+) -> list[Note]:
+    """An adjusted share is doubly robust in the chance of the arm and the chances within it.
+
+    Both come from the one model, so a term that it misses is missed twice. Within the arm, each
+    version counts by its mean outcome, as it does in the terms.
+    """
+    model, versions, weights = models.weighting, overlap.levels.codes, overlap.weights
+    if not model.is_parametric:
+        return []
+    for codes in arms:
+        inside = np.isin(versions, codes)
+        if len(codes) == 1 or inside.all():
+            continue
+        means = np.zeros(model.classes)
+        means[codes] = [weights @ outcomes[code] / weights.sum() for code in codes]
+        chance = overlap.probabilities[:, codes].sum(axis=1).clip(1e-12, 1)
+        binary = replace(model, kind="binary", classes=2)
+        of_arm = replace(binary, target=inside.astype(float))
+        within = replace(binary, kind="signal", learner=GLM, target=means[versions], rows=inside)
+        expected = overlap.probabilities @ means / chance
+        chances = replace(overlap, probabilities=by_level(chance))
+        if term := missed_by_both(
+            models.sample, models.balanced, [(within, expected)], of_arm, chances
+        ):
+            text = (
+                f"The propensity model would fit better with {term}. Composition, individual "
+                "targeting and the total rest on that model alone, so they are biased, and their "
+                'intervals do not allow for it. Add it to the formula, or use learner="gbm".'
+            )
+            return [Note(NoteKind.MISSED_TERM, text, subject="propensity")]
+    return []
