@@ -137,6 +137,25 @@ class Matrix:
                 found += entries
         return found
 
+    def totals_by(self, groups: Array, count: int, weights: Array) -> Array:
+        """`weights @ matrix` within each of `count` groups of rows, as a column."""
+        members = sparse.csc_array((weights, groups, np.arange(len(self) + 1)), (count, len(self)))
+        parts = [members @ self.dense, *((members @ f.to_sparse()).toarray() for f in self.factors)]
+        stored = np.hstack(parts).T
+        return stored if self.coding is None else np.asarray(self.coding.T @ stored)
+
+    def times_by(self, groups: Array, coefficients: Array) -> Array:
+        """`matrix @ coefficients`, where each group of rows has a column of its own."""
+        stored = coefficients if self.coding is None else self.coding @ coefficients
+        of_dense, *of_factors = np.split(stored, self._edges[:-1])
+        found, by_group = np.empty(len(self)), np.ascontiguousarray(of_dense.T)
+        for rows in chunks(*self.dense.shape):
+            found[rows] = np.einsum("ij,ij->i", self.dense[rows], by_group.take(groups[rows], 0))
+        for factor, own in zip(self.factors, of_factors, strict=True):
+            entries = own[factor.codes, groups]
+            found += entries if factor.multiplier is None else entries * factor.multiplier
+        return found
+
     def blocks(self, columns: int) -> Iterator[tuple[slice, "Matrix"]]:
         """The rows in the pieces that are quickest for work on `columns` numbers a row."""
         if self.factors:  # each piece would have its own large Gram matrix

@@ -231,7 +231,13 @@ class Fold:
                 selections[place] = rows, basis.values[rows]
             selected = selections[place][1]
         regression = Regression(
-            basis.values, weights, rows, basis.settle, self._fitter.robust, selected
+            basis.values,
+            weights,
+            rows,
+            basis.settle,
+            self._fitter.robust,
+            selected,
+            self._fitter.clusters,
         )
         width = regression.values.width
         if len(rows) <= regression.rank and width > 1:

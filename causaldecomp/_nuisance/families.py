@@ -51,6 +51,10 @@ class Family(ABC):
         """Of each row's loss, as a matrix over the equations if there are several."""
         return curvature if curvature.ndim == 1 else curvature[:, 0]
 
+    def bend(self, curvature: Array, moves: Array) -> Array:
+        """The second derivatives, times moves of the index."""
+        return np.asarray(curvature * moves)
+
     def information(self, columns: Matrix, weights: Array, curvature: Array) -> Array:
         return columns.gram(weights * curvature)
 
@@ -161,6 +165,9 @@ class Multinomial(Family):
 
     def second_derivatives(self, curvature: Array) -> Array:
         return curvature[:, :, None] * (np.eye(self.equations) - curvature[:, None, :])
+
+    def bend(self, curvature: Array, moves: Array) -> Array:
+        return np.asarray(curvature * (moves - (curvature * moves).sum(axis=1, keepdims=True)))
 
     def information(self, columns: Matrix, weights: Array, curvature: Array) -> Array:
         """Coefficients are ordered by column, then by class."""

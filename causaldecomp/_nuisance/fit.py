@@ -1,7 +1,6 @@
 """A fitted generalized linear model, which can say how its error reaches an estimate."""
 
-import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
 from weakref import WeakKeyDictionary
@@ -9,8 +8,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from .._inference.estimate import Estimate, Score, on_all_rows
-from .._matrix import Matrix, chunks
+from .._matrix import Matrix
 from .._types import Array
+from .deletion import Deletion, deletion_of
 from .families import Family, LeastSquares
 from .inverse import Inverse
 
@@ -37,7 +37,6 @@ class Fit:
         self.converged = converged
         self.target = target
         self._last_inverse = last_inverse
-        self._own_effects: dict[Matrix, Array] = {}
         self._slopes: WeakKeyDictionary[Matrix, Array] = WeakKeyDictionary()
 
     def __call__(self, values: Matrix) -> Array:
@@ -70,11 +69,11 @@ class Fit:
         """
         pull = self._pull(values, sensitivity)
         error = self.error((pull.T @ values).T)
-        if self.regression.robust:
-            (score,) = error.parts
-            own = self.regression.select(pull) * self.own_effect(values)
-            score.values -= own if own.ndim == 1 else own.sum(axis=1)
-        return error
+        if not self.regression.robust:
+            return error
+        rows = self._deletion.rows
+        own = (pull if rows is None else pull.take(rows, axis=0)) * self._deletion.effect(values)
+        return error - Estimate.of(0, own if own.ndim == 1 else own.sum(axis=1), rows)
 
     def target_sensitivity(self, values: Matrix, sensitivity: Array) -> Array:
         """The derivative of Σ sensitivity × prediction with respect to each row's target.
@@ -86,17 +85,9 @@ class Fit:
         return on_all_rows(regression.weights * found, regression.rows, regression.size)
 
     def own_effect(self, values: Matrix) -> Array:
-        """How far each training row moves the index that it has in `values`."""
-        regression = self.regression
-        if values is regression.all_values:
-            return self._left_out[1]
-        if values not in self._own_effects:
-            own = values if regression.rows is None else values[regression.rows]
-            effect = np.empty_like(residuals := self.weighted_residuals)
-            for block, reach in self._reach(own):
-                effect[block] = _times(reach, residuals[block])
-            self._own_effects[values] = effect
-        return self._own_effects[values]
+        """How far each row, or its cluster, moves the index that it has in `values`."""
+        deletion = self._deletion
+        return on_all_rows(deletion.effect(values), deletion.rows, len(values))
 
     def add_errors(self, scores: Sequence[Score], gradients: Array) -> None:
         """Add `error` of each gradient to newly merged scores, in one pass over the rows."""
@@ -123,55 +114,18 @@ class Fit:
                 self._slopes[values] = slope
         return self.family.pull(slope, sensitivity)
 
-    def _reach(self, other: Matrix) -> Iterator[tuple[slice, Array]]:
-        """z' information⁻¹ x for each training row, in blocks.
-
-        For a multinomial it is a matrix over the equations.
-        """
-        values, count = self.regression.values, self.family.equations
-        inverse = self._inverse.written_out
-        if count == 1:
-            yield slice(None), other.quadratic(inverse[:, 0, :, 0], values)
-            return
-        for block in chunks(len(values), count):
-            left, right = other[block], values[block]
-            reach = np.empty((len(left), count, count))
-            for i, j in itertools.product(range(count), repeat=2):
-                mirrored = j < i and other is values
-                reach[:, i, j] = (
-                    reach[:, j, i] if mirrored else left.quadratic(inverse[:, i, :, j], right)
-                )
-            yield block, reach
-
     @cached_property
     def weighted_residuals(self) -> Array:
-        """If robust, over one less the leverage: as if each row had been left out of the fit."""
+        """If robust, as if each row, or its cluster, had been left out of the fit."""
         regression = self.regression
         if regression.robust:
-            return self._left_out[0]
+            return self._deletion.residuals
         residuals = self.family.residual(regression.values.index(self.coefficients), self.target)
         return np.asarray((regression.weights * residuals.T).T)
 
     @cached_property
-    def _left_out(self) -> tuple[Array, Array]:
-        """The robust weighted residuals, and how far each moves its own row's index."""
-        regression, family = self.regression, self.family
-        index = regression.values.index(self.coefficients)
-        _, residuals, curvature = family.likelihood(index, self.target)
-        residuals = (regression.weights * residuals.T).T
-        effects = np.empty_like(residuals)
-        for block, reach in self._reach(regression.values):
-            second, weights = family.second_derivatives(curvature[block]), regression.weights[block]
-            # A row that alone decides a coefficient has a leverage of one, and no residual.
-            if family.equations == 1:
-                rest = np.maximum(1 - weights * second * reach, 1e-6)
-                residuals[block] = (residuals[block].T / rest).T
-            else:
-                hat = weights[:, None, None] * second @ reach
-                rest = np.eye(family.equations) * (1 + 1e-6) - hat
-                residuals[block] = np.linalg.solve(rest, residuals[block][:, :, None])[:, :, 0]
-            effects[block] = _times(reach, residuals[block])
-        return residuals, effects
+    def _deletion(self) -> Deletion:
+        return deletion_of(self, self._inverse)
 
     @cached_property
     def _inverse(self) -> Inverse:
@@ -180,9 +134,3 @@ class Fit:
             return regression.inverse_gram
         information = regression.derivatives(self.family, self.target, self.coefficients)[2]
         return regression.inverse(information)
-
-
-def _times(reach: Array, residuals: Array) -> Array:
-    if reach.ndim == 1:
-        return np.asarray((residuals.T * reach).T)
-    return np.asarray(np.einsum("nij,nj->ni", reach, residuals))

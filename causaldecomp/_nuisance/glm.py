@@ -36,12 +36,15 @@ class Regression:
         settle: Callable[[Array], Settlement] | None = None,
         robust: bool = False,
         selected: Matrix | None = None,
+        clusters: Array | None = None,
     ) -> None:
         """`rows` are the positions to train on. `settle` decides what they leave undetermined.
 
         `values` must have independent columns of about unit length. If `robust`, the fits'
-        errors allow for each row's leverage. `selected` is `values[rows]`, if that is at hand.
+        errors allow for the leverage of each row, or of each of the `clusters`. `selected` is
+        `values[rows]`, if that is at hand.
         """
+        self.clusters = clusters
         self.robust, self.size = robust, len(values)
         self.rows = None if rows is None or len(rows) == len(values) else rows
         self.all_values = values

@@ -284,6 +284,17 @@ def test_few_clusters_in_a_cell():
     assert not said(cd.decompose("y ~ d | g | x", data, cluster="school"))
 
 
+@pytest.mark.parametrize("by_school", [True, False])
+def test_covariates_of_the_clusters_have_the_clusters_leverage(by_school):
+    data = drawn(2400).assign(school=lambda rows: rows.index // 40)
+    first = data.groupby("school").transform("first")
+    if by_school:
+        data = data.assign(d=first.d, x=first.x, z=first.z, k=first.k)
+    data["y"] += first.y / 2
+    fit = cd.decompose("y ~ d | g | x + z + k", data, cluster="school")
+    assert bool(said(fit, NoteKind.ROBUST_IS_LARGER)) == by_school
+
+
 def test_a_few_large_clusters_count_where_clustering_does():
     def warning(spread, shared):
         r, data = np.random.default_rng(0), drawn(4000)

@@ -70,6 +70,40 @@ def test_robust_errors_match_the_jackknife(name):
     np.testing.assert_allclose(robust.bse, jackknife.bse, rtol=0.06)
 
 
+def schools(count=80, size=8):
+    """The treatment and two covariates are the school's own."""
+    data, school = small(count * size), np.arange(count * size) // size
+    first = data.groupby(school).transform("first")
+    shift = np.random.default_rng(1).normal(size=count)[school]
+    own = {name: first[name] for name in ("d", "t", "z0", "z1")}
+    return data.assign(**own, y=data.y + shift, school=school, fold=school % 4)
+
+
+def by_school(method, formula, **options):
+    """Robust errors over those of the jackknife that deletes a school."""
+    data, options = schools(), options | {"weights": "w"}
+    deleted = pd.DataFrame({f"r{at}": data.w * (data.school != at) for at in range(80)})
+    replicates = {"replicate_weights": list(deleted), "replicate_method": "jk1"}
+    jackknife = method(formula, data.join(deleted), **replicates, **options)
+    return method(formula, data, vcov="robust", cluster="school", **options).bse / jackknife.bse
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_with_clusters_they_match_the_jackknife_of_clusters(name):
+    method, formula, options = CALLS[name]
+    ratios = by_school(method, formula, **options)
+    if "q_distribution" in ratios:  # near zero it is of the second order, and errs on the wide side
+        assert 1 < ratios.pop("q_distribution") < 2
+    # A cell has some 30 schools, and the default errors of these calls are up to 49% too small.
+    np.testing.assert_allclose(ratios, 1, atol=0.12)
+
+
+@pytest.mark.parametrize("within", ["x + z0", "z0 + x * factor(site)", "x + I(school == 3)"])
+def test_a_least_squares_coefficient_has_that_jackknifes_error_exactly(within):
+    ratios = by_school(cd.equalize, f"y ~ d | g + {within}", estimator="regression")
+    assert ratios["total"] == pytest.approx(80 / 79, rel=1e-3)  # the design's factor, twice
+
+
 def test_least_squares_gives_statsmodels_hc3():
     import statsmodels.formula.api as smf
 
@@ -82,9 +116,9 @@ def test_least_squares_gives_statsmodels_hc3():
 def test_clusters_imputations_and_follow_ups_are_robust_too():
     data, formula = small(), f"y ~ d | g | {Z}"
     single = cd.decompose(formula, data, vcov="robust")
-    clustered = cd.decompose(formula, data, vcov="robust", cluster="site")
-    totals = (single.influence / single.nobs).groupby(data.site).sum()
-    np.testing.assert_allclose(clustered.bse**2, totals.var() * 11)
+    alone = cd.decompose(formula, data.reset_index(), vcov="robust", cluster="index")
+    totals = single.influence / single.nobs
+    np.testing.assert_allclose(alone.bse**2, totals.var() * 240, rtol=1e-6)
     assert_same(cd.decompose(formula, [data] * 2, vcov="robust"), single)
     assert_same(single.intervene(np.ones(240)), single.intervene("all"))
     assert "robust" in str(single)

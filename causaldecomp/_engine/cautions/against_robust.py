@@ -57,7 +57,8 @@ def larger_robust_errors(
         return []
     names = sorted(larger, key=larger.__getitem__, reverse=True)
     amounts = (f"{larger[name] - 1:.0%} for {name}" for name in names)
-    cause = "that the models are themselves estimated, or for the pull of single rows"
+    units = "rows" if estimator.sample.clusters is None else "clusters"
+    cause = f"that the models are themselves estimated, or for the pull of single {units}"
     if trims_by_estimate(models, fitter):
         cause = "that the edge of the trimmed sample is itself estimated"
     text = (

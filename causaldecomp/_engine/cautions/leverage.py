@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..._nuisance.crossfit import Fitter, Log
+from ..._nuisance.glm import Regression
 from ..._nuisance.model import Model
 from ..._types import Array
 from ..estimator import Estimator, SampleFit
@@ -30,7 +31,22 @@ def is_thin(estimator: Estimator, fitter: Fitter, fit: SampleFit) -> bool:
         shares = fold.weights[rows] / regression.select(fold.weights).sum()
         if (shares * regression.reach(values)).max() > _HIGH_LEVERAGE:
             return True
+        if regression.clusters is not None and _of_clusters(regression) > _HIGH_LEVERAGE:
+            return True
     return False
+
+
+def _of_clusters(regression: Regression) -> float:
+    """The largest leverage of a cluster's mean, as from columns that vary only between clusters."""
+    assert regression.clusters is not None
+    clusters = regression.select(regression.clusters)
+    shares = np.bincount(clusters, regression.weights)
+    largest = np.argsort(-shares)[: min(_ROWS_EXAMINED, np.count_nonzero(shares))]
+    places = np.full(len(shares), len(largest))
+    places[largest] = np.arange(len(largest))
+    totals = regression.values.totals_by(places[clusters], len(largest) + 1, regression.weights)
+    totals = totals[:, :-1]  # the last holds all the smaller ones
+    return float(((totals * (regression.inverse_gram @ totals)).sum(0) / shares[largest]).max())
 
 
 def _thinnest(estimator: Estimator, fit: SampleFit) -> list[Model]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._engine.sample import B, Sample
 from ..._engine.weighting import by_level, inverse
-from ..._inference.estimate import Estimate, Population, on_all_rows, scores_in
+from ..._inference.estimate import Estimate, Population, scores_in
 from ..._nuisance.crossfit import Fitter
 from ..._nuisance.fit import Fit
 from ..._types import Array
@@ -54,7 +54,7 @@ class Odds:
         pulls = np.multiply(scores, per_index, out=scores)
         fit.add_errors(scores_in(estimates), pulls @ values)
         if self._fitter.robust and self._fit is not None:  # see Fit.prediction_error
-            own = on_all_rows(fit.own_effect(values), fit.regression.rows, len(self.weights))
+            own = fit.own_effect(values)
             for estimate, pull in zip(estimates, pulls, strict=True):
                 (score,) = estimate.parts
                 score.values -= pull * own
