@@ -16,6 +16,7 @@ from .fitted import FittedModel, fitted_on_whole
 from .keys import MAIN, Key
 from .models import NuisanceModels
 from .overlap import Overlap
+from .potential import OutcomeByLevel
 
 
 @dataclass
@@ -39,6 +40,8 @@ class Estimator(ABC):
 
     treatment: Levels | None = None
     """The treatment, where the method has one."""
+    potential: OutcomeByLevel | None = None
+    """The models of the outcome under its levels."""
 
     tested: ClassVar[Mapping[str, str]] = {MAIN: ""}
     """The tables whose standard errors are checked, and what a warning calls those but the main."""
@@ -62,7 +65,7 @@ class Estimator(ABC):
 
     def fitted_outcomes(self, fit: SampleFit) -> list[tuple[Model, Array]]:
         """If the estimator is doubly robust, each outcome model with its predictions."""
-        return []
+        return self.potential.at_own_level(fit.predictions["outcome"]) if self.potential else []
 
     def emphasis(self, weights: Array) -> Array:
         """How much the estimates depend on what is predicted for each row."""

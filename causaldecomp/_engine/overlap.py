@@ -1,6 +1,6 @@
 """How a model's probabilities become weights, and how many rows those weights leave."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -27,6 +27,17 @@ class Overlap:
     """The level that the others are weighted to resemble, if not everyone."""
     needed: tuple[int, ...] | None = None
     """The levels whose weights are used, if not all."""
+
+    def at(self, rows: Array) -> "Overlap":
+        """That of some rows."""
+        levels, groups = self.levels, self.groups
+        return replace(
+            self,
+            levels=replace(levels, codes=levels.codes[rows]),
+            probabilities=self.probabilities[rows],
+            weights=self.weights[rows],
+            groups=groups and replace(groups, codes=groups.codes[rows]),
+        )
 
     def multipliers(self) -> Array:
         own = np.take_along_axis(self.probabilities, self.levels.codes[:, None], axis=1)[:, 0]

@@ -219,6 +219,18 @@ def test_the_warning_on_robust_errors_gives_their_real_size():
     assert not said(robust, NoteKind.ROBUST_IS_LARGER)
 
 
+@pytest.mark.parametrize("formulas", [None, {"outcome": "d * (g + x)"}], ids=str)
+def test_a_wrong_propensity_alone_leaves_the_estimate_and_widens_its_error(formulas):
+    data = drawn(6000, pull=lambda r: r.x * (1.5 - 2 * r.g))  # the groups sort in opposite ways
+    default, robust = (
+        cd.decompose("y ~ d | g | x", data, formulas=formulas, vcov=v)
+        for v in ("influence", "robust")
+    )
+    ratio = robust.bse["selection"] / default.bse["selection"]
+    assert f"{ratio - 1:.0%} for selection" in said(default, NoteKind.ROBUST_IS_LARGER)
+    assert not said(cd.decompose("y ~ d | g | x + g:x", data))
+
+
 @pytest.mark.parametrize("options", [{}, {"trim": 0.02}], ids=str)
 def test_the_checks_and_trimming_solve_no_model_again(monkeypatch, options):
     solved, solve = [], Regression._maximize

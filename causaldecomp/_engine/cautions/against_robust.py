@@ -16,10 +16,13 @@ from ..._nuisance.crossfit import Fitter, Log
 from ..estimator import Estimator, SampleFit
 from ..keys import MAIN, Key
 from ..robust import Edge, trims_by_estimate
+from .imbalance import is_imbalanced
 from .leverage import is_thin
 
 _LARGER_FOR_A_COVARIANCE = 2.0
 """Where its default error is right, the ratio scatters widely around √2."""
+_LARGER_IF_IMBALANCED = 1.5
+"""Then the covariance has an error of the first order, which the default does leave out."""
 _TOO_MANY_REJECTIONS = 0.125
 """Of a joint 5% test, in which errors that are each a little too small add up."""
 
@@ -30,7 +33,7 @@ Test = dict[Key, float]
 def larger_robust_errors(
     estimator: Estimator, fitter: Fitter, fit: SampleFit, design: Design
 ) -> list[Note]:
-    """They cost a second estimate, which is made only where the rows are thin.
+    """They cost a second estimate, which is made only where the rows are thin or imbalanced.
 
     Elsewhere, and for machine learners, only the edge of trimming is looked at.
     """
@@ -38,7 +41,10 @@ def larger_robust_errors(
     if models.options.vcov != "influence" or models.options.refits or fit.overlap is None:
         return []
     try:
-        thin = models.all_parametric and is_thin(estimator, fitter, fit)
+        fold, potential = replace(fitter, log=Log()).whole(), estimator.potential
+        parametric = models.all_parametric
+        imbalanced = bool(parametric and potential and is_imbalanced(potential, fold, fit.overlap))
+        thin = imbalanced or (parametric and is_thin(estimator, fold, fit))
         if not (thin or trims_by_estimate(models, fitter)):
             return []
         starts = fitter.log.coefficients
@@ -46,9 +52,10 @@ def larger_robust_errors(
         ratios = _ratios(estimator, again, fit, design)
     except CausalDecompError:  # a check that nobody asked for must not stop the fit
         return []
+    for_a_covariance = _LARGER_IF_IMBALANCED if imbalanced else _LARGER_FOR_A_COVARIANCE
     larger: dict[str, float] = {}
     for (key, *others), ratio in ratios:
-        if ratio <= (_LARGER_FOR_A_COVARIANCE if key.term in estimator.covariances else 1):
+        if ratio <= (for_a_covariance if key.term in estimator.covariances else 1):
             continue
         if ratio > MUCH_LARGER or _rejections(ratio, 1 + len(others)) > _TOO_MANY_REJECTIONS:
             name = estimator.tested[key.table] or key.name

@@ -1,10 +1,8 @@
 """Whether a fit is thin enough for robust errors to differ from the default's."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from ..._nuisance.crossfit import Fitter, Log
+from ..._nuisance.crossfit import Fold
 from ..._nuisance.glm import Regression
 from ..._nuisance.model import Model
 from ..._types import Array
@@ -17,14 +15,13 @@ _HIGH_LEVERAGE = 1 / 8
 _ROWS_EXAMINED = 400
 
 
-def is_thin(estimator: Estimator, fitter: Fitter, fit: SampleFit) -> bool:
+def is_thin(estimator: Estimator, fold: Fold, fit: SampleFit) -> bool:
     """Whether a cell is small, or a model predicts for some rows from very few."""
     overlap = fit.overlap
     assert overlap is not None
     cells = overlap.effective_rows[:, list(overlap.needed or range(overlap.rows.shape[1]))]
     if cells[cells > 0].min() < _ROWS_FOR_A_CELL:
         return True
-    fold = replace(fitter, log=Log()).whole()
     rows = _in_proportion_to(estimator.emphasis(fold.weights))
     for model in _thinnest(estimator, fit):
         regression, values = fold.regression(model), model.features.values[rows]

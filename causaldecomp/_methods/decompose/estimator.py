@@ -16,7 +16,6 @@ from ..._formula.levels import Levels
 from ..._inference.estimate import Estimate, Population
 from ..._inference.traced import plain
 from ..._nuisance.crossfit import Fitter
-from ..._nuisance.model import Model
 from ..._types import Array
 from . import equations
 from .distributions import AcrossQuantiles
@@ -50,7 +49,7 @@ class Decomposition(Estimator):
 
     def __init__(self, sample: Sample, options: Options, settings: Settings) -> None:
         super().__init__(Models(sample, options, settings))
-        self.treatment = self.models.treatment
+        self.treatment, self.potential = self.models.treatment, self.models.outcome
         self._rule = None if settings.rule is None else settings.rule[sample]
         self._several = len(self.treatment.labels) > 2
         self._quantiles = None
@@ -89,9 +88,6 @@ class Decomposition(Estimator):
             estimates, fit.notes = self._quantiles.estimate(found, rates, fitter)
             fit.estimates |= estimates
         return self._described(fit, found, pseudo, weights) if fitter.describes else fit
-
-    def fitted_outcomes(self, fit: SampleFit) -> list[tuple[Model, Array]]:
-        return self.models.outcome.at_own_level(fit.predictions["outcome"])
 
     def _with_one_level(self, found: Mapping[Any, Array], untreated: Array, level: int) -> Array:
         chances = found["propensity"]

@@ -21,7 +21,6 @@ from ..._inference.traced import plain
 from ..._messages import listing
 from ..._notes import Note
 from ..._nuisance.crossfit import Fitter
-from ..._nuisance.model import Model
 from ..._sealed import Sealed
 from ..._types import Array
 from . import equations
@@ -73,7 +72,7 @@ class Heterogeneity(Estimator):
         versions, arm = read_versions(sample, options, *settings.partition.open())
         self._needed = [int(code) for code in np.flatnonzero(arm != NEITHER)]
         super().__init__(Models(sample, options, versions, self._needed))
-        self.treatment, self._settings = versions, settings
+        self.treatment, self.potential, self._settings = versions, self.models.outcome, settings
         self._arms = {side: np.flatnonzero(arm == side) for side in ARM_NAMES if side in arm}
         named = [
             listing((versions.labels[code] for code in codes), quote=False, last="or", most=6)
@@ -114,9 +113,6 @@ class Heterogeneity(Estimator):
             bins = Bins(self.sample, versions, doses.astype(float), weights, propensity, means)
             fit.notes += self._coarse_bins(bins, arms, estimates)
         return fit
-
-    def fitted_outcomes(self, fit: SampleFit) -> list[tuple[Model, Array]]:
-        return self.models.outcome.at_own_level(fit.predictions["outcome"])
 
     def _arm(
         self, codes: Array, propensity: Array, outcomes: Mapping[int, Array], fitter: Fitter

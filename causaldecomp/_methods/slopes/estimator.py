@@ -19,7 +19,6 @@ from ..._inference.traced import plain
 from ..._messages import counted
 from ..._notes import Note, NoteKind
 from ..._nuisance.crossfit import Fitter
-from ..._nuisance.model import Model
 from ..._types import Array
 from . import equations
 from .models import Models, Settings
@@ -31,7 +30,7 @@ class Slopes(Estimator):
 
     def __init__(self, sample: Sample, options: Options, settings: Settings) -> None:
         super().__init__(models := Models(sample, options, settings))
-        self.treatment, self._settings = models.treatment, settings
+        self.treatment, self.potential, self._settings = models.treatment, models.outcome, settings
         self.header["Slopes"] = (
             f"on {models.background_name}, {settings.scale} scale ({settings.thesis} thesis)"
         )
@@ -62,9 +61,6 @@ class Slopes(Estimator):
         fit = SampleFit(estimates, predictions, overlap, notes)
         fit.checks.append(partial(models.missed_given_background, found, weights))
         return fit
-
-    def fitted_outcomes(self, fit: SampleFit) -> list[tuple[Model, Array]]:
-        return self.models.outcome.at_own_level(fit.predictions["outcome"])
 
     def emphasis(self, weights: Array) -> Array:
         background = self.models.background
