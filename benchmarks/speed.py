@@ -207,9 +207,7 @@ def reading(_):
 
 def checks(_):
     """What the unasked comparison with robust errors and the search for a missed term add."""
-    unchecked = mock.patch.multiple(
-        "causaldecomp._engine.driver", missed_terms=lambda *_: [], influence_notes=lambda *_: []
-    )
+    unchecked = mock.patch("causaldecomp._engine.driver._checks", lambda *_: [])
     for rows, repeats in ((2_000, 30), (20_000, 10), (1_000_000, 3)):
         work = ours("decompose", sample(rows))
         times = seconds(work, unchecked(work), repeats=repeats)

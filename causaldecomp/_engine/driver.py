@@ -1,7 +1,7 @@
 """Runs a method over imputations, pairs, repeated splits and resamples, and pools the fits."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -24,7 +24,7 @@ from .cautions.influence import influence_notes
 from .cautions.missed import missed_terms
 from .cautions.overlap import overlap_notes
 from .dataset import Dataset, naming_level
-from .estimator import Estimator, SampleFit
+from .estimator import Build, Estimator, SampleFit
 from .keys import MAIN, Key
 from .options import Options
 from .record import FitRecord, Split, Splits
@@ -33,7 +33,6 @@ from .sample import Sample
 from .specification import Settings, Specification
 from .splitting import Resampler, fitter_for, follow_up_fitter
 
-Build = Callable[[Sample], Estimator]
 _MOST_BATCHES = 50
 _FEW_ROWS, _FEWEST_ROWS = 30, 10
 
@@ -123,6 +122,7 @@ class _Driver:
         self, specification: Specification[Any], build: Build, earlier: Splits | None
     ) -> None:
         self._earlier = earlier
+        self._build = partial(specification.build, specification.settings)
         self.datasets, self.options = specification.datasets, specification.options
         self.estimators = [[self._built(build, s) for s in d.samples] for d in self.datasets]
 
@@ -204,7 +204,7 @@ class _Driver:
             fewest = _FEWEST_ROWS if models.all_parametric else _FEW_ROWS
             own.notes += overlap_notes(own.overlap, fewest)
             if first:
-                own.notes += _checks(estimator, fitter, own, self.datasets[0].design)
+                own.notes += _checks(estimator, fitter, own, self.datasets[0].design, self._build)
         own.checks.clear()  # they hold the models, and the fit itself
         own = replace(own, kept=fitter.kept, log=fitter.log)
         return own if first else replace(own, overlap=None)
@@ -255,13 +255,15 @@ class _Driver:
         return values, [Note(NoteKind.FAILED_RESAMPLES, text)]
 
 
-def _checks(estimator: Estimator, fitter: Fitter, fit: SampleFit, design: Design) -> list[Note]:
+def _checks(
+    estimator: Estimator, fitter: Fitter, fit: SampleFit, design: Design, build: Build
+) -> list[Note]:
     """The searches for trouble that take time."""
     assert fit.overlap is not None
     notes = missed_terms(estimator.models, estimator.fitted_outcomes(fit), fit.overlap)
     for check in fit.checks:  # a term that is named already will mend much else
         notes = notes or check()
-    return notes + influence_notes(estimator, fitter, fit, design)
+    return notes + influence_notes(estimator, fitter, fit, design, build)
 
 
 def _fit_batch(

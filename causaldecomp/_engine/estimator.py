@@ -17,6 +17,7 @@ from .keys import MAIN, Key
 from .models import NuisanceModels
 from .overlap import Overlap
 from .potential import OutcomeByLevel
+from .sample import Sample
 
 
 @dataclass
@@ -74,6 +75,9 @@ class Estimator(ABC):
     def fitted_models(self, fitter: Fitter) -> Iterator[FittedModel]:
         """The parametric models, each fitted to all its rows, for their coefficients."""
         return fitted_on_whole(self.models, fitter)
+
+
+Build = Callable[[Sample], Estimator]
 
 
 def treated_against(treatment: Levels) -> str:

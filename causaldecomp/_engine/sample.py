@@ -1,7 +1,7 @@
 """The clean rows that one fit of a method analyses."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import pandas as pd
 from .._formula.grammar import Factor, Term, factors_of
 from .._formula.levels import Levels
 from .._formula.roles import Roles
-from .._formula.variables import Setting, Variables
+from .._formula.variables import Setting, Variables, columns_at
 from .._inference.estimate import Estimate, accumulate
 from .._types import Array
 from .keys import Place
@@ -58,6 +58,21 @@ class Sample:
     def place(self) -> Place:
         """Its comparison, or "all" if it serves several or has no groups."""
         return Place(self.comparison(*self.pairs[0]) if len(self.pairs) == 1 else "all", self.by)
+
+    def at(self, rows: Array) -> "Sample":
+        """Some of its rows, whose factors keep the values and the levels that they have here."""
+        return replace(
+            self,
+            positions=self.positions[rows],
+            variables=self.variables.at(rows),
+            outcome=self.outcome[rows],
+            groups=replace(self.groups, codes=self.groups.codes[rows]),
+            weights=self.weights[rows],
+            clusters=None if self.clusters is None else self.clusters[rows],
+            folds=None if self.folds is None else self.folds[rows],
+            supplied={role: values.iloc[rows] for role, values in self.supplied.items()},
+            partial_columns=columns_at(self.partial_columns, rows),
+        )
 
     def in_group(self, code: int) -> Array:
         return np.asarray(self.groups.codes == code)

@@ -1,6 +1,7 @@
 """The values of a formula's factors on the rows of one sample."""
 
 import ast
+import copy
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -72,6 +73,14 @@ class Variables:
             self._note_undefined_conditions(factor)
             self._values[factor] = without_unused(values) if is_labels(values) else values
         return self._values[factor]
+
+    def at(self, rows: Array) -> "Variables":
+        """On some of the rows, without evaluating again what has been."""
+        other = copy.copy(self)
+        other.columns, other.size, other.notes = columns_at(self.columns, rows), len(rows), []
+        other._values = {factor: values[rows] for factor, values in self._values.items()}
+        other._states, other.contrasts = dict(self._states), dict(self.contrasts)
+        return other
 
     def define(self, factor: Factor, values: Values) -> None:
         """Add a factor that a method derives, or recode one."""
@@ -208,6 +217,10 @@ class Variables:
                 "with subset=, or use a transformation that is defined for them."
             )
         return values
+
+
+def columns_at(columns: Mapping[str, pd.Series], rows: Array) -> dict[str, pd.Series]:
+    return {name: each.take(rows).reset_index(drop=True) for name, each in columns.items()}
 
 
 def is_labels(values: Values) -> bool:

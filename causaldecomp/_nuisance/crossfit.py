@@ -152,7 +152,8 @@ class Fitter:
             return dict(plan(self.whole()))
         if self.robust:
             return self._run_traced(plan, nested)
-        shared = (replace(self, workers=Workers(), log=Log(), known=None), plan, nested)
+        alone = replace(self, workers=Workers(), log=Log(), known=None, solved=None)
+        shared = alone, plan, nested
         numbers = list(range(self.folds.max() + 1))
         found: dict[Any, Array] = {}
         for number, (held_out, log) in enumerate(
@@ -254,12 +255,10 @@ class Fold:
             target = (target[:, None] == np.arange(model.classes)).astype(float)
         place = model.identity, self._number
         regression = regression or self.regression(model)
-        if earlier := self._solved and self._solved.fit(model, regression, target):
-            fit = earlier.again(regression, rough=self._fitter.abridged)
-        else:
-            fit = regression.fit(family, target, self._fitter.starts.get(place))
+        fit = self._solved and self._solved.fit(model, regression, target, self._fitter.abridged)
+        fit = fit or regression.fit(family, target, self._fitter.starts.get(place))
         if self._solved:
-            self._solved.keep_fit(model, fit)
+            self._solved.keep_fit(model, fit, target)
         if not fit.converged and isinstance(model.learner, LogitLink):
             self.log.without_link.add(model.name)
             return regression.fit(LeastSquares(), target)

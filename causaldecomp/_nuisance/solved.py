@@ -1,6 +1,6 @@
 """Parametric fits that are kept while one sample is estimated, so that none is made twice."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 
 import numpy as np
 
@@ -16,7 +16,8 @@ class Solved:
 
     def __init__(self) -> None:
         self._regressions: dict[Hashable, tuple[Array, Array, Regression]] = {}
-        self._fits: dict[Hashable, Fit] = {}
+        self._fits: dict[Hashable, tuple[Fit, Array]] = {}
+        """Each with its target, for all the rows."""
 
     def regression(self, model: Model, weights: Array, rows: Array) -> Regression | None:
         if model.identity not in self._regressions:
@@ -30,16 +31,42 @@ class Solved:
     ) -> None:
         self._regressions.setdefault(model.identity, (weights, rows, regression.again(False)))
 
-    def fit(self, model: Model, regression: Regression, target: Array) -> Fit | None:
-        fit = self._fits.get(model.identity)
-        same = (
-            fit is not None
-            and fit.family.name == model.family.name
-            and np.array_equal(fit.regression.weights, regression.weights)
-            and np.array_equal(fit.target, regression.select(target))
-        )
-        return fit if same else None
+    def fit(self, model: Model, regression: Regression, target: Array, rough: bool) -> Fit | None:
+        """`target` is the model's as its family takes it. If `rough`, errors may be 1% off."""
+        if model.identity not in self._fits or model.is_least_squares:  # which is one pass anyway
+            return None
+        fit, own_target = self._fits[model.identity]
+        if fit.family.name != model.family.name or not np.array_equal(own_target, target):
+            return None
+        if np.array_equal(fit.regression.weights, regression.weights):
+            return fit.again(regression, rough=rough)
+        return None
 
-    def keep_fit(self, model: Model, fit: Fit) -> None:
-        if not isinstance(fit.family, LeastSquares):  # which takes one pass anyway
-            self._fits.setdefault(model.identity, fit.again(fit.regression.again(False)))
+    def keep_fit(self, model: Model, fit: Fit, target: Array) -> None:
+        if model.identity not in self._fits:
+            self._fits[model.identity] = fit.again(fit.regression.again(False)), target
+
+    def at(self, rows: Array, size: int) -> "Solved":
+        """For a subsample of the `size` rows, whose models then predict as these do."""
+        own = {name: each for name, each in self._fits.items() if each[0].regression.size == size}
+        return _Inherited(own, rows)
+
+
+class _Inherited(Solved):
+    """A subsample has columns of its own, with the same span. Least squares finds the way over."""
+
+    def __init__(self, whole: Mapping[Hashable, tuple[Fit, Array]], rows: Array) -> None:
+        super().__init__()
+        self._whole, self._rows = whole, rows
+
+    def fit(self, model: Model, regression: Regression, target: Array, rough: bool) -> Fit | None:
+        if model.identity not in self._whole:
+            return None
+        fit, own_target = self._whole[model.identity]
+        if fit.family.name != model.family.name or not np.array_equal(
+            own_target[self._rows], target
+        ):
+            return None
+        index = fit.regression.all_values[self._rows].index(fit.coefficients)
+        coefficients = regression.fit(LeastSquares(), index).coefficients
+        return Fit(regression, fit.family, regression.select(target), coefficients, fit.converged)

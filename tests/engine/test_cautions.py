@@ -215,7 +215,7 @@ def test_the_warning_on_robust_errors_gives_their_real_size():
     default, robust = (cd.slopes("y ~ d | x | z", data, vcov=v) for v in ("influence", "robust"))
     ratios = robust.bse / default.bse
     text = said(default, NoteKind.ROBUST_IS_LARGER)
-    assert f"larger by {ratios.max() - 1:.0%} for {ratios.idxmax()}" in text
+    assert f"larger by about {ratios.max() - 1:.0%} for {ratios.idxmax()}" in text
     assert not said(robust, NoteKind.ROBUST_IS_LARGER)
 
 
@@ -229,6 +229,37 @@ def test_a_wrong_propensity_alone_leaves_the_estimate_and_widens_its_error(formu
     ratio = robust.bse["selection"] / default.bse["selection"]
     assert f"{ratio - 1:.0%} for selection" in said(default, NoteKind.ROBUST_IS_LARGER)
     assert not said(cd.decompose("y ~ d | g | x + g:x", data))
+
+
+LONG = {
+    "imbalance": (cd.decompose, "y ~ d | g | x", lambda r: r.x * (1.5 - 2 * r.g), {}),
+    "households": (
+        cd.decompose,
+        "y ~ d | g | x + factor(region)",
+        lambda r: r.x * (1.5 - 2 * r.g),
+        {"cluster": "household", "weights": "w"},
+    ),
+    "far backgrounds": (cd.slopes, "y ~ d | exp(z) | x", lambda r: np.exp(r.z) / 3 - 1, {}),
+    "trimming": (cd.decompose, "I(y + x) ~ d | g | x", lambda r: 1.3 * r.x - 1, {"trim": 0.1}),
+}
+
+
+@pytest.mark.parametrize("name", LONG)
+def test_a_subsample_of_a_long_sample_shows_how_much_larger_they_are(monkeypatch, name):
+    method, formula, pull, options = LONG[name]
+    data = drawn(80_000, pull=pull).assign(household=lambda rows: rows.index // 2)
+    sizes, crossfit = [], Fitter.crossfit
+
+    def counted(self, *arguments, **options):
+        sizes.append(len(self.cells))
+        return crossfit(self, *arguments, **options)
+
+    robust = method(formula, data, vcov="robust", **options)
+    monkeypatch.setattr(Fitter, "crossfit", counted)
+    default = method(formula, data, **options)
+    stated, term = re.findall(r"about (\d+)% for (\w+)", said(default))[0]
+    assert 1 + int(stated) / 100 == pytest.approx(robust.bse[term] / default.bse[term], rel=0.15)
+    assert max(sizes[1:]) < sizes[0] / 6
 
 
 @pytest.mark.parametrize("options", [{}, {"trim": 0.02}], ids=str)

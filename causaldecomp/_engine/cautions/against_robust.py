@@ -2,7 +2,9 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import special
@@ -13,11 +15,13 @@ from ..._inference.traced import scores_of_models
 from ..._messages import CausalDecompError, listing
 from ..._notes import MUCH_LARGER, TOO_NARROW, Note, NoteKind
 from ..._nuisance.crossfit import Fitter, Log
-from ..estimator import Estimator, SampleFit
+from ..._types import Array
+from ..estimator import Build, Estimator, SampleFit
 from ..keys import MAIN, Key
 from ..robust import Edge, trims_by_estimate
 from .imbalance import is_imbalanced
 from .leverage import is_thin
+from .subsample import subsample_of
 
 _LARGER_FOR_A_COVARIANCE = 2.0
 """Where its default error is right, the ratio scatters widely around √2."""
@@ -28,31 +32,51 @@ _TOO_MANY_REJECTIONS = 0.125
 
 Test = dict[Key, float]
 """A main term alone, or the estimates of a joint test, each with its weight in one contrast."""
+Ratios = list[tuple[Test, float]]
+"""Each test's robust error over its default one."""
 
 
 def larger_robust_errors(
-    estimator: Estimator, fitter: Fitter, fit: SampleFit, design: Design
+    estimator: Estimator,
+    fitter: Fitter,
+    fit: SampleFit,
+    design: Design,
+    build: Build,
+    variances: Array,
 ) -> list[Note]:
     """They cost a second estimate, which is made only where the rows are thin or imbalanced.
 
-    Elsewhere, and for machine learners, only the edge of trimming is looked at.
+    Elsewhere, and for machine learners, only the edge of trimming is looked at. `build` and each
+    row's share of the `variances` serve for a subsample.
     """
-    models = estimator.models
+    models, potential = estimator.models, estimator.potential
     if models.options.vcov != "influence" or models.options.refits or fit.overlap is None:
         return []
+    again = replace(fitter, abridged=True, log=Log(), starts=fitter.log.coefficients, known={})
+    fold, parametric = again.whole(), models.all_parametric
+
+    def error(scores: Array) -> float:
+        alone = design.units is None
+        root = scores if alone else design.root_at(estimator.sample.positions, scores)
+        return float(np.linalg.norm(root))
+
     try:
-        fold, potential = replace(fitter, log=Log()).whole(), estimator.potential
-        parametric = models.all_parametric
         imbalanced = bool(parametric and potential and is_imbalanced(potential, fold, fit.overlap))
         thin = imbalanced or (parametric and is_thin(estimator, fold, fit))
         if not (thin or trims_by_estimate(models, fitter)):
             return []
-        starts = fitter.log.coefficients
-        again = replace(fitter, robust=thin, abridged=True, log=Log(), starts=starts, known={})
-        ratios = _ratios(estimator, again, fit, design)
+        again = replace(again, robust=thin)
+        ratios = _in_a_subsample(estimator, again, build, variances) if parametric else []
+        ratios = ratios or _ratios(estimator, again, fit.estimates, error)
     except CausalDecompError:  # a check that nobody asked for must not stop the fit
         return []
     for_a_covariance = _LARGER_IF_IMBALANCED if imbalanced else _LARGER_FOR_A_COVARIANCE
+    return _notes(estimator, fitter, ratios, for_a_covariance)
+
+
+def _notes(
+    estimator: Estimator, fitter: Fitter, ratios: Ratios, for_a_covariance: float
+) -> list[Note]:
     larger: dict[str, float] = {}
     for (key, *others), ratio in ratios:
         if ratio <= (for_a_covariance if key.term in estimator.covariances else 1):
@@ -63,50 +87,57 @@ def larger_robust_errors(
     if not larger:
         return []
     names = sorted(larger, key=larger.__getitem__, reverse=True)
-    amounts = (f"{larger[name] - 1:.0%} for {name}" for name in names)
+    amounts = listing((f"{larger[name] - 1:.0%} for {name}" for name in names), quote=False, most=4)
     units = "rows" if estimator.sample.clusters is None else "clusters"
     cause = f"that the models are themselves estimated, or for the pull of single {units}"
-    if trims_by_estimate(models, fitter):
+    if trims_by_estimate(estimator.models, fitter):
         cause = "that the edge of the trimmed sample is itself estimated"
     text = (
-        f"Robust standard errors are larger by {listing(amounts, quote=False, most=4)}, since "
-        f'those shown do not allow for the fact {cause}. {TOO_NARROW} Use vcov="robust".'
+        f"Robust standard errors are larger by about {amounts}, since those shown do not allow "
+        f'for the fact {cause}. {TOO_NARROW} Use vcov="robust".'
     )
     return [Note(NoteKind.ROBUST_IS_LARGER, text)]
 
 
+def _in_a_subsample(estimator: Estimator, fitter: Fitter, build: Build, variances: Array) -> Ratios:
+    """Empty if the sample is too short for one, or the models cannot be fitted to it."""
+    with suppress(CausalDecompError):
+        if part := subsample_of(estimator, fitter, build, variances):
+            default = part.estimator.estimate(replace(part.fitter, robust=False)).estimates
+            return _ratios(part.estimator, part.fitter, default, part.error)
+    return []
+
+
 def _ratios(
-    estimator: Estimator, fitter: Fitter, fit: SampleFit, design: Design
-) -> list[tuple[Test, float]]:
-    """Each test's robust error over its default one."""
-    sample, models = estimator.sample, estimator.models
-
-    def score(test: Test, estimates: Mapping[Key, Estimate]) -> Score:
-        contrast = total(weight * estimates[key] for key, weight in test.items())
-        own = Score(accumulate(contrast.parts.items(), sample.size))
-        if sums := contrast.traced_sums():
-            own.values += scores_of_models(*sums)
-        return own
-
-    def error(score: Score) -> float:
-        alone = design.units is None
-        root = score.values if alone else design.root_at(sample.positions, score.values)
-        return float(np.linalg.norm(root))
-
-    checked = _checked(fit.estimates, estimator.tested)
-    tests = _tests(checked, lambda key: error(score({key: 1.0}, fit.estimates)))
-    scores = [score(test, fit.estimates) for test in tests]
-    defaults = list(map(error, scores))
+    estimator: Estimator,
+    fitter: Fitter,
+    default: Mapping[Key, Estimate],
+    error: Callable[[Array], float],
+) -> Ratios:
+    """`error` turns scores into a standard error."""
+    models, score = estimator.models, partial(_score, estimator.sample.size)
+    checked = _checked(default, estimator.tested)
+    tests = _tests(checked, lambda key: error(score({key: 1.0}, default).values))
+    scores = [score(test, default) for test in tests]
+    before = [error(each.values) for each in scores]
     if fitter.robust:
-        estimates = estimator.estimate(fitter).estimates
-        scores = [score(test, estimates) for test in tests]
+        robust = estimator.estimate(fitter).estimates
+        scores = [score(test, robust) for test in tests]
     if trims_by_estimate(models, fitter):
         Edge(models, fitter).add_to(scores)
     return [
-        (test, error(robust) / default)
-        for test, robust, default in zip(tests, scores, defaults, strict=True)
-        if default > 1e-10 * max(defaults)  # else the term is zero by construction
+        (test, error(after.values) / own)
+        for test, after, own in zip(tests, scores, before, strict=True)
+        if own > 1e-10 * max(before)  # else the term is zero by construction
     ]
+
+
+def _score(size: int, test: Test, estimates: Mapping[Key, Estimate]) -> Score:
+    contrast = total(weight * estimates[key] for key, weight in test.items())
+    found = Score(accumulate(contrast.parts.items(), size))
+    if sums := contrast.traced_sums():
+        found.values += scores_of_models(*sums)
+    return found
 
 
 def _checked(estimates: Mapping[Key, Estimate], tables: Mapping[str, str]) -> list[Key]:

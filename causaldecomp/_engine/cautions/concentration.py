@@ -31,28 +31,30 @@ _CAPPED = 2
 _FEW_DOMINANT_CLUSTERS = 9
 
 
-def thin_variances(estimates: Mapping[Key, Estimate], weights: Array) -> dict[Key, Array]:
-    """The scores of the estimates whose variance rests on few rows.
+def thin_variances(
+    estimates: Mapping[Key, Estimate], weights: Array
+) -> tuple[dict[Key, Array], Array]:
+    """The scores of the estimates whose variance rests on few rows, and each row's part in all.
 
     Unequal survey weights count only through the effective rows: the number is those over the
     kurtosis of φ.
     """
-    found, widest = {}, 0.0
+    found, widest, parts = {}, 0.0, np.zeros(len(weights))
     shares = weights / weights.sum()
     effective, inverse = 1 / (shares @ shares), 1 / shares
+    squares = np.empty(len(weights))
     for key, estimate in estimates.items():
-        squares = accumulate(estimate.parts.items(), len(weights))
-        squares *= inverse
-        squares *= squares
+        scores = accumulate(estimate.parts.items(), len(weights))
+        np.square(np.multiply(scores, inverse, out=squares), out=squares)
         variance = float(shares @ squares)
         widest = max(widest, variance)
         if variance > 1e-20 * widest:  # else the term is zero by construction
             squares /= variance
+            parts += squares
             squares *= squares
             if effective / (shares @ squares) < _THIN_ROWS:
-                scores = accumulate(estimate.parts.items(), len(weights))
-                found[key] = scores / np.abs(scores).max()
-    return found
+                found[key] = scores / max(scores.max(), -scores.min())
+    return found, parts * shares**2
 
 
 def dominant_rows(scores: Mapping[Key, Array], overlap: Overlap | None) -> list[Note]:

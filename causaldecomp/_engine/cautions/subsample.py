@@ -1,0 +1,68 @@
+"""A part of a long sample that shows how much larger its robust errors are.
+
+Rows that count for much are all kept. The others are thinned, and weighted up again.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._nuisance.crossfit import Fitter, Log
+from ..._types import Array
+from ..estimator import Build, Estimator
+
+_LEAST_UNITS, _FOR_A_COEFFICIENT, _FOR_A_ROOT = 4000, 150, 10
+"""So that thinning adds next to no leverage: in all, for each coefficient, and for √n."""
+_LARGEST_SHARE = 1 / 6
+"""Beyond it, building the models anew costs what the fewer rows save."""
+
+
+@dataclass(frozen=True)
+class Subsample:
+    estimator: Estimator
+    fitter: Fitter
+    chances: Array
+    """Each row's of being kept."""
+
+    def error(self, scores: Array) -> float:
+        """The standard error that the whole sample would have, strata aside."""
+        clusters, scores = self.estimator.sample.clusters, scores * np.sqrt(self.chances)
+        return float(np.linalg.norm(scores if clusters is None else np.bincount(clusters, scores)))
+
+
+def subsample_of(
+    estimator: Estimator, fitter: Fitter, build: Build, variances: Array
+) -> Subsample | None:
+    """None if it would be no quicker. `variances` holds each row's share of the terms'."""
+    sample, models = estimator.sample, estimator.models
+    widest = max(model.features.values.width for model in models.declared)
+    equations = max(models.weighting.classes - 1, 1)
+    wanted = max(
+        _LEAST_UNITS, _FOR_A_COEFFICIENT * widest * equations, _FOR_A_ROOT * math.sqrt(sample.size)
+    )
+    if wanted > _LARGEST_SHARE * sample.size:
+        return None
+    emphasis = estimator.emphasis(fitter.all_weights) ** 2
+    sizes = variances / variances.sum()
+    sizes += emphasis / emphasis.sum() + 1 / sample.size
+    units = sample.clusters
+    chances = np.minimum(wanted / 3 * (sizes if units is None else np.bincount(units, sizes)), 1)
+    kept = np.random.default_rng(fitter.seed).random(len(chances)) < chances
+    rows = np.flatnonzero(kept if units is None else kept[units])
+    if len(rows) > _LARGEST_SHARE * sample.size:
+        return None
+    chances = chances[rows if units is None else units[rows]]
+    part = build(replace(sample.at(rows), weights=sample.weights[rows] / chances))
+    own = replace(
+        fitter,
+        all_weights=part.sample.weights,
+        folds=None if fitter.folds is None else fitter.folds[rows],
+        cells=part.models.cells.codes,
+        clusters=part.sample.clusters,
+        kept=None if fitter.kept is None else fitter.kept[rows],
+        solved=fitter.solved and fitter.solved.at(rows, sample.size),
+        log=Log(),
+        starts={},
+    )
+    return Subsample(part, own, chances)
