@@ -63,6 +63,7 @@ class NoteKind(Enum):
     ROBUST_ADDS_NOTHING = auto()
     DOMINANT_ROWS = auto()
     LONG_TAIL = auto()
+    THIN_SPREAD = auto()
     DEGENERATE_QUANTILE = auto()
     HEAPED_QUANTILE = auto()
     FEW_ROWS_BEYOND = auto()

@@ -372,6 +372,13 @@ def test_a_long_tail_is_warned_of_where_intervals_miss_and_seldom_elsewhere():
     assert rates(4000, 0.5)[0] <= 0.1
 
 
+@pytest.mark.parametrize(("size", "noted"), [(2000, True), (100_000, False)])
+def test_a_spread_that_its_extremes_decide_gets_a_note(size, noted):
+    data = shifted(size).eval("y = x + z")
+    fit = cd.kob("y ~ x | g", data, rif="none", measures="variance", estimator="weighting")
+    assert any("explained (variance)" in note for note in fit.notes) == noted
+
+
 @pytest.mark.parametrize(("events", "warns"), [(6, True), (40, False)])
 def test_an_event_must_be_very_rare_to_count_as_a_tail(events, warns):
     data = drawn(4000).assign(g=lambda rows: (rows.index < 400) * 1)
@@ -396,6 +403,9 @@ def test_robust_errors_overstate_a_covariance_near_zero_so_it_takes_more():
 
 
 def test_an_outcome_that_is_constant_in_each_group_leaves_nothing_to_compare():
+    lopsided = drawn(30_000).assign(g=lambda rows: (rows.index < 40) * 1).eval("y = g")
+    with np.errstate(all="raise", under="ignore"):
+        assert cd.kob("y ~ x | g", lopsided, estimator="reweighted").bse.max() < 1e-12
     data = drawn(64).assign(g=np.arange(64) % 2).eval("y = 1.0 * g")
     matched = cd.kob("y ~ trade | g", data, estimator="matching")
     assert matched.params["unexplained"] == pytest.approx(1)

@@ -17,8 +17,8 @@ from ..sample import Sample
 from ..weighting import effective_count
 from .overlap import helpful_trim
 
-_THIN_ROWS = 25
-"""A variance that rests on more is not looked at."""
+_THIN_ROWS, _THIN_ROWS_OF_A_SPREAD = 25, 50
+"""A variance that rests on more is not looked at: a mean's, and a variance's or a Gini's."""
 _FEW_DOMINANT_ROWS = 1.5
 """Samples with two to ten are common, and cover as well as any."""
 _SKEWED_OUTCOME = 1.0
@@ -52,7 +52,8 @@ def thin_variances(
             squares /= variance
             parts += squares
             squares *= squares
-            if effective / (shares @ squares) < _THIN_ROWS:
+            least = _THIN_ROWS if key.measure == "mean" else _THIN_ROWS_OF_A_SPREAD
+            if effective / (shares @ squares) < least:
                 found[key] = scores / max(scores.max(), -scores.min())
     return found, parts * shares**2
 
@@ -101,6 +102,18 @@ def long_tails(scores: Mapping[Key, Array], outcome: Array) -> list[Note]:
         f"{cause}. {TOO_NARROW} {advice}"
     )
     return [Note(NoteKind.LONG_TAIL, text)]
+
+
+def thin_spreads(scores: Mapping[Key, Array]) -> list[Note]:
+    """The samples in which these miss are those that look best, so it is said of all."""
+    if not (spreads := [key for key in scores if key.measure != "mean"]):
+        return []
+    text = (
+        f"The standard error of {_listed(spreads)} comes mostly from the outcome's few extremes. "
+        "Such an interval may cover only about 90% of the time, so don't rely on a p-value near "
+        "your threshold."
+    )
+    return [Note(NoteKind.THIN_SPREAD, text, serious=False)]
 
 
 def _squared_skewness(scores: Array) -> float:

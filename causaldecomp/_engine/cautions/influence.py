@@ -6,7 +6,13 @@ from ..._nuisance.crossfit import Fitter
 from ..estimator import Build, Estimator, SampleFit
 from ..keys import MAIN
 from .against_robust import larger_robust_errors
-from .concentration import dominant_clusters, dominant_rows, long_tails, thin_variances
+from .concentration import (
+    dominant_clusters,
+    dominant_rows,
+    long_tails,
+    thin_spreads,
+    thin_variances,
+)
 
 _OF_THIN_DATA = NoteKind.POOR_OVERLAP, NoteKind.FEW_EFFECTIVE_ROWS, NoteKind.FEW_CLUSTERS
 
@@ -22,4 +28,5 @@ def influence_notes(
     notes += dominant_rows(thin, fit.overlap)
     if notes or any_of([*estimator.notes, *fit.notes], *_OF_THIN_DATA):
         return notes
-    return long_tails(thin, sample.outcome) or dominant_clusters(main, estimator.models, design)
+    notes = long_tails(thin, sample.outcome) or dominant_clusters(main, estimator.models, design)
+    return notes or thin_spreads(thin)

@@ -43,9 +43,8 @@ def subsample_of(
     )
     if wanted > _LARGEST_SHARE * sample.size:
         return None
-    emphasis = estimator.emphasis(fitter.all_weights) ** 2
-    sizes = variances / variances.sum()
-    sizes += emphasis / emphasis.sum() + 1 / sample.size
+    emphasis = estimator.emphasis(fitter.all_weights)
+    sizes = _shares(variances) + _shares(_shares(emphasis) ** 2) + 1 / sample.size
     units = sample.clusters
     chances = np.minimum(wanted / 3 * (sizes if units is None else np.bincount(units, sizes)), 1)
     kept = np.random.default_rng(fitter.seed).random(len(chances)) < chances
@@ -66,3 +65,7 @@ def subsample_of(
         starts={},
     )
     return Subsample(part, own, chances)
+
+
+def _shares(values: Array) -> Array:
+    return np.asarray(values / (values.sum() or 1.0))
