@@ -1,5 +1,6 @@
 """The two kinds of cell in the calibration, and one run of either."""
 
+import re
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -129,6 +130,12 @@ def _description(family, name, options):
     }
 
 
+def _is_named(term, notes):
+    """Whether a note under the table doubts this very term's interval."""
+    words = re.split(r"[\s,()]+", term.replace("_", " "))
+    return any("interval" in note and all(w in note.lower() for w in words) for note in notes)
+
+
 def run(cell, truth, seed):
     """A row for each term, or None if the fit is refused. A term with no interval has missed."""
     with warnings.catch_warnings(record=True) as caught:
@@ -150,6 +157,7 @@ def run(cell, truth, seed):
             "covered": truth.between(found["conf_low"] - rounding, found["conf_high"] + rounding),
             "oracle_error": np.nan if oracle is None else oracle[truth.index] - truth,
             "warned": warned,
+            "noted": [_is_named(term, fit.notes) for term in truth.index],
             "kinds": " ".join(sorted(kinds)),
         }
     )

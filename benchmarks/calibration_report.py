@@ -20,9 +20,9 @@ def term_rows(truth, runs):
     counts = {"term": truth.index, "runs": len(runs), "refused": 1 - len(fitted) / len(runs)}
     if not fitted:
         return pd.DataFrame(counts)
-    error, covered, oracle, warned = (
+    error, covered, oracle, warned, noted = (
         np.array([run[name] for run in fitted])
-        for name in ("error", "covered", "oracle_error", "warned")
+        for name in ("error", "covered", "oracle_error", "warned", "noted")
     )
     coverage, rmse = covered.mean(axis=0), np.sqrt((error**2).mean(axis=0))
     all_cover = 1 - coverage.min() <= most_misses(len(fitted))
@@ -32,7 +32,8 @@ def term_rows(truth, runs):
         | {
             "coverage": coverage,
             "coverage_mcse": np.sqrt(coverage * (1 - coverage) / len(fitted)),
-            "silent_misses": (~covered & ~warned).mean(axis=0),
+            "unwarned_misses": (~covered & ~warned).mean(axis=0),
+            "silent_misses": (~covered & ~warned & ~noted).mean(axis=0),
             "warned": warned.mean(),
             "false_warnings": warned.mean() * all_cover,
             "commonest_warning": max(kinds, key=kinds.get, default=""),
@@ -47,18 +48,20 @@ def term_rows(truth, runs):
 def by_cell(rows):
     """Each cell's least covered term, with the most silent misses of any of its terms."""
     rows = rows.reset_index(drop=True)
-    rows = rows.reindex(columns=rows.columns.union(["coverage", "silent_misses"], sort=False))
+    misses = ["unwarned_misses", "silent_misses"]
+    rows = rows.reindex(columns=rows.columns.union(["coverage", *misses], sort=False))
     cells = rows.assign(order=rows["coverage"].fillna(0)).groupby(CELL, sort=False)
     worst = rows.loc[cells["order"].idxmin()]
-    worst["silent_misses"] = cells["silent_misses"].max().to_numpy()
+    worst[misses] = cells[misses].max().to_numpy()
     allowed = most_misses(worst["runs"] * (1 - worst["refused"]))
     worst["verdict"] = np.select(
         [
             worst["refused"] == 1,
             1 - worst["coverage"] <= allowed,
+            worst["unwarned_misses"] <= allowed,
             worst["silent_misses"] <= allowed,
         ],
-        ["refused", "covers", "warns"],
+        ["refused", "covers", "warns", "notes"],
         "silent",
     )
     return worst
@@ -98,6 +101,7 @@ def _summary(rows):
                 "Cells": f"{family} ({len(own)})",
                 "Cover": (verdicts == "covers").sum(),
                 "Miss, but warn": (verdicts == "warns").sum(),
+                "Miss, with a note": (verdicts == "notes").sum(),
                 "Miss in silence": (verdicts == "silent").sum(),
                 "Coverage: median, least": f"{coverage.median():.0%}, {coverage.min():.0%}",
                 "Most silent misses": f"{own['silent_misses'].max():.0%}",
@@ -133,7 +137,7 @@ def _plot(cells, path):
     misses.barh(places, 100 * most_misses(cells["runs"]), 1, color="0.88", label="within chance")
     misses.hlines(places, silent, missed, color="0.3", linewidth=0.8)
     misses.plot(missed, places, "o", color="black", markerfacecolor="white", label="missed")
-    misses.plot(silent, places, "o", color="black", markersize=3.5, label="with no warning")
+    misses.plot(silent, places, "o", color="black", markersize=3.5, label="with no warning or note")
     misses.axvline(5, color="0.4", linewidth=0.8)
     misses.set_xscale("symlog", linthresh=20, linscale=2)
     misses.set_xticks(ticks := [0, 5, 10, 15, 20, 50, 100], map(str, ticks))

@@ -4,8 +4,10 @@ from operator import methodcaller
 
 import numpy as np
 import pandas as pd
-from calibration_cells import Design
+from calibration_cells import LARGE_DRAW, Design
 from scipy import special
+
+import causaldecomp as cd
 
 SECTORS = np.array(["farming", "retail", "factory", "office", "finance"])
 QUANTILES = [0.1, 0.5, 0.9]
@@ -45,8 +47,15 @@ def _with(table):
     return lambda fit: pd.concat([fit.tidy(), table(fit)], ignore_index=True)
 
 
-def design(name, formula, options, table=methodcaller("tidy")):
-    return Design(name, "kob", formula, options, workers, table)
+def design(name, formula, options, table=methodcaller("tidy"), truth=None):
+    return Design(name, "kob", formula, options, workers, table, truth)
+
+
+def own_quantiles():
+    """The groups' log odds are linear, so the doubly robust estimate of a huge draw is right."""
+    return cd.kob(
+        f"earnings ~ {X} | g", workers(np.random.default_rng(0), LARGE_DRAW), **OWN
+    ).tidy()
 
 
 X = "schooling + tenure + sector"
@@ -57,7 +66,9 @@ DESIGNS = [
     design("logit detail", f"insured ~ {X} | g", REGRESSION, DETAIL),
     design("Poisson detail", f"visits ~ {X} | g", REGRESSION | {"learner": "poisson"}, DETAIL),
     design("own quantiles, doubly robust", f"earnings ~ {X} | g", OWN),
-    design("own quantiles, regression", f"earnings ~ {X} | g", OWN | REGRESSION),
+    design(
+        "own quantiles, regression", f"earnings ~ {X} | g", OWN | REGRESSION, truth=own_quantiles
+    ),
     design(
         "own quantiles, weighting, in sequence",
         f"log(earnings) ~ {X} | g",

@@ -24,6 +24,7 @@ from unittest import mock
 import census
 import formulaic
 import numpy as np
+import one_model_designs
 import pandas as pd
 import statsmodels.formula.api as smf
 from lightgbm import LGBMClassifier, LGBMRegressor
@@ -206,7 +207,7 @@ def reading(_):
 
 
 def checks(_):
-    """What the unasked comparison with robust errors and the search for a missed term add."""
+    """What the comparison with robust errors and the searches for a missed term add."""
     unchecked = mock.patch("causaldecomp._engine.driver._checks", lambda *_: [])
     for rows, repeats in ((2_000, 30), (20_000, 10), (1_000_000, 3)):
         work = ours("decompose", sample(rows))
@@ -217,10 +218,19 @@ def checks(_):
         ("`decompose` with `trim`, 300,000 rows", "decompose", "weak", 300_000, {"trim": 0.05}),
         ("`slopes` with a rare treatment, 2,000 rows", "slopes", "rare", 2_000, {}),
         ("`slopes` with a rare treatment, 100,000 rows", "slopes", "rare", 100_000, {}),
+        ("`heterogeneity` with small cells, 500 rows", "heterogeneity", "linear", 500, {}),
     ):
         work = partial(cd.simulate(scenario, rows, design=design).fit, **options)
         times = seconds(work, unchecked(work), repeats=30 if rows < 10_000 else 5)
         yield at_most(f"{what}, likewise", *times, 1.25)
+    for rows in (20_000, 500_000):
+        data = one_model_designs.own_sorting(np.random.default_rng(0), rows)
+        work = partial(cd.decompose, "y ~ d | g | ability", data)
+        times = seconds(work, unchecked(work), repeats=10)
+        yield at_most(f"`decompose` with a wrong propensity, {rows:,} rows, likewise", *times, 1.25)
+    work = partial(census.CALLS["decompose"], census.census(20_000, levels=(300, 50, 20)))
+    times = seconds(work, unchecked(work), repeats=10)
+    yield at_most("`decompose` with 370 levels, 20,000 rows, likewise", *times, 1.25)
 
 
 def scaling(_):
