@@ -72,6 +72,12 @@ def counted(number: int, noun: str = "row") -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def roughly(value: float) -> str:
+    """With two digits, and an amount in dollars written out."""
+    rounded = float(f"{value:.2g}")
+    return f"{rounded:,.0f}" if 100 <= abs(rounded) < 1e15 else f"{rounded:g}"
+
+
 def percent(share: float) -> str:
     """A whole percentage, which is 0% or 100% only if it is so."""
     if 0 < share < 0.01:

@@ -68,6 +68,10 @@ class Estimator(ABC):
         """If the estimator is doubly robust, each outcome model with its predictions."""
         return self.potential.at_own_level(fit.predictions["outcome"]) if self.potential else []
 
+    def has_thin_weights(self, fit: SampleFit) -> bool:
+        """Whether weights of its own, besides those of the fit's overlap, leave few rows."""
+        return False
+
     def emphasis(self, weights: Array) -> Array:
         """How much the estimates depend on what is predicted for each row."""
         return weights

@@ -74,8 +74,18 @@ class Variables:
             self._values[factor] = without_unused(values) if is_labels(values) else values
         return self._values[factor]
 
+    def examples(self) -> Array:
+        """A row with each level of each factor."""
+        found = [np.zeros(0, np.intp)]
+        for values in (*(column.array for column in self.columns.values()), *self._values.values()):
+            if is_labels(values):
+                last = np.zeros(len(values.categories), np.intp)
+                last[values.codes] = np.arange(self.size)
+                found.append(last)
+        return np.concatenate(found)
+
     def at(self, rows: Array) -> "Variables":
-        """On some of the rows, without evaluating again what has been."""
+        """On some rows, which include the `examples`, without evaluating again what has been."""
         other = copy.copy(self)
         other.columns, other.size, other.notes = columns_at(self.columns, rows), len(rows), []
         other._values = {factor: values[rows] for factor, values in self._values.items()}

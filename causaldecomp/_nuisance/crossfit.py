@@ -92,6 +92,8 @@ class Fitter:
     """This is a resample, so influence functions and diagnostics may be skipped."""
     robust: bool = False
     """Errors allow for leverage, and parametric models' predictions are `Traced`."""
+    deletes_clusters: bool = True
+    """That leverage is each cluster's, where there are any."""
     abridged: bool = False
     """This only checks the standard errors, so a few of many quantiles will do."""
     selections: dict[Hashable, tuple[Array, Matrix]] | None = None
@@ -216,11 +218,11 @@ class Fold:
     def regression(self, model: Model) -> Regression:
         weights, rows = self._training_rows(model)
         earlier = self._solved and self._solved.regression(model, weights, rows)
-        regression = (
-            earlier.again(self._fitter.robust) if earlier else self._new(model, weights, rows)
-        )
+        regression = earlier.again() if earlier else self._new(model, weights, rows)
         if self._solved:
             self._solved.keep_regression(model, weights, rows, regression)
+        regression.robust = self._fitter.robust
+        regression.clusters = self._fitter.clusters if self._fitter.deletes_clusters else None
         self.log.undetermined |= {(model.name, term) for term in regression.undetermined}
         return regression
 
@@ -231,15 +233,7 @@ class Fold:
             if place not in selections or not np.array_equal(selections[place][0], rows):
                 selections[place] = rows, basis.values[rows]
             selected = selections[place][1]
-        regression = Regression(
-            basis.values,
-            weights,
-            rows,
-            basis.settle,
-            self._fitter.robust,
-            selected,
-            self._fitter.clusters,
-        )
+        regression = Regression(basis.values, weights, rows, basis.settle, selected=selected)
         width = regression.values.width
         if len(rows) <= regression.rank and width > 1:
             raise CausalDecompError(

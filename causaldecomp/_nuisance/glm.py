@@ -36,15 +36,14 @@ class Regression:
         settle: Callable[[Array], Settlement] | None = None,
         robust: bool = False,
         selected: Matrix | None = None,
-        clusters: Array | None = None,
     ) -> None:
         """`rows` are the positions to train on. `settle` decides what they leave undetermined.
 
         `values` must have independent columns of about unit length. If `robust`, the fits'
-        errors allow for the leverage of each row, or of each of the `clusters`. `selected` is
-        `values[rows]`, if that is at hand.
+        errors allow for each row's leverage. `selected` is `values[rows]`, if that is at hand.
         """
-        self.clusters = clusters
+        self.clusters: Array | None = None
+        """Each row's, if the leverage is to be theirs."""
         self.robust, self.size = robust, len(values)
         self.rows = None if rows is None or len(rows) == len(values) else rows
         self.all_values = values
@@ -68,10 +67,9 @@ class Regression:
     ) -> "Regression":
         return cls(basis.values, weights, rows, basis.settle, robust)
 
-    def again(self, robust: bool) -> "Regression":
+    def again(self) -> "Regression":
         """A copy that shares all that is worked out, and picks its rows' values only when asked."""
         other = copy.copy(self)
-        other.robust = robust
         vars(other).pop("values", None)
         return other
 

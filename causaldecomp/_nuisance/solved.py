@@ -29,7 +29,7 @@ class Solved:
     def keep_regression(
         self, model: Model, weights: Array, rows: Array, regression: Regression
     ) -> None:
-        self._regressions.setdefault(model.identity, (weights, rows, regression.again(False)))
+        self._regressions.setdefault(model.identity, (weights, rows, regression.again()))
 
     def fit(self, model: Model, regression: Regression, target: Array, rough: bool) -> Fit | None:
         """`target` is the model's as its family takes it. If `rough`, errors may be 1% off."""
@@ -44,7 +44,7 @@ class Solved:
 
     def keep_fit(self, model: Model, fit: Fit, target: Array) -> None:
         if model.identity not in self._fits:
-            self._fits[model.identity] = fit.again(fit.regression.again(False)), target
+            self._fits[model.identity] = fit.again(fit.regression.again()), target
 
     def at(self, rows: Array, size: int) -> "Solved":
         """For a subsample of the `size` rows, whose models then predict as these do."""
@@ -63,10 +63,13 @@ class _Inherited(Solved):
         if model.identity not in self._whole:
             return None
         fit, own_target = self._whole[model.identity]
-        if fit.family.name != model.family.name or not np.array_equal(
-            own_target[self._rows], target
-        ):
+        if fit.family.name != model.family.name or not _is_close(own_target[self._rows], target):
             return None
         index = fit.regression.all_values[self._rows].index(fit.coefficients)
         coefficients = regression.fit(LeastSquares(), index).coefficients
         return Fit(regression, fit.family, regression.select(target), coefficients, fit.converged)
+
+
+def _is_close(one: Array, other: Array) -> bool:
+    """A second stage's target shifts a little, since weights are scaled within the subsample."""
+    return one.shape == other.shape and bool(np.std(one - other) <= 0.1 * np.std(one))

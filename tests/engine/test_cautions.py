@@ -84,6 +84,8 @@ def test_a_square_that_only_the_regression_misses():
     (stated,) = re.findall(r"by about (\S+) in the mean", said(biased, NoteKind.MISSED_TERM))
     difference = biased.params["explained"] - right.params["explained"]
     assert float(stated) == pytest.approx(abs(difference), rel=0.05)  # it has two digits
+    in_dollars = cd.kob("I(1e4 * y) ~ x | g", data, estimator="regression")
+    assert f"by about {1e4 * float(stated):,.0f} in the mean" in said(in_dollars)
 
 
 @pytest.mark.parametrize("rif", ["overall", "group", "none"])
@@ -260,6 +262,24 @@ def test_a_subsample_of_a_long_sample_shows_how_much_larger_they_are(monkeypatch
     stated, term = re.findall(r"about (\d+)% for (\w+)", said(default))[0]
     assert 1 + int(stated) / 100 == pytest.approx(robust.bse[term] / default.bse[term], rel=0.15)
     assert max(sizes[1:]) < sizes[0] / 6
+
+
+@pytest.mark.parametrize("estimator", ["imputation", "dr"])
+def test_a_subsample_has_every_level(estimator):
+    data = drawn(30_000).assign(g=lambda rows: (rows.index < 50) * 1)
+    data["kind"] = np.where(data.index // 5 == 20, "rare", np.where(data.k, "a", "b"))
+    fit = cd.equalize("y ~ x | g | kind", data, estimator=estimator)
+    assert np.isfinite(fit.bse).all()
+
+
+def test_the_ratio_of_equalize_may_be_what_is_thin():
+    data = drawn(3000, pull=lambda r: 1.2 * r.x).assign(g=lambda rows: (rows.index < 90) * 1)
+    default, robust = (
+        cd.equalize("y ~ d | g + k | x + z", data, estimator="dr", vcov=v)
+        for v in ("influence", "robust")
+    )
+    ratios = robust.bse / default.bse
+    assert f"about {ratios.max() - 1:.0%} for {ratios.idxmax()}" in said(default)
 
 
 @pytest.mark.parametrize("options", [{}, {"trim": 0.02}], ids=str)

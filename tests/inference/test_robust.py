@@ -98,6 +98,11 @@ def test_with_clusters_they_match_the_jackknife_of_clusters(name):
     np.testing.assert_allclose(ratios, 1, atol=0.12)
 
 
+def test_the_error_terms_of_a_reweighted_fit_are_not_blown_up_by_clusters():
+    ratios = by_school(cd.kob, "y ~ x + z0 | d", estimator="reweighted")
+    assert ratios.between(0.75, 1.5).all()  # products, whose every standard error is rough
+
+
 @pytest.mark.parametrize("within", ["x + z0", "z0 + x * factor(site)", "x + I(school == 3)"])
 def test_a_least_squares_coefficient_has_that_jackknifes_error_exactly(within):
     ratios = by_school(cd.equalize, f"y ~ d | g + {within}", estimator="regression")

@@ -20,7 +20,7 @@ def is_thin(estimator: Estimator, fold: Fold, fit: SampleFit) -> bool:
     overlap = fit.overlap
     assert overlap is not None
     cells = overlap.effective_rows[:, list(overlap.needed or range(overlap.rows.shape[1]))]
-    if cells[cells > 0].min() < _ROWS_FOR_A_CELL:
+    if cells[cells > 0].min() < _ROWS_FOR_A_CELL or estimator.has_thin_weights(fit):
         return True
     rows = _in_proportion_to(estimator.emphasis(fold.weights))
     for model in _thinnest(estimator, fit):

@@ -34,17 +34,22 @@ class Subsample:
 def subsample_of(
     estimator: Estimator, fitter: Fitter, build: Build, variances: Array
 ) -> Subsample | None:
-    """None if it would be no quicker. `variances` holds each row's share of the terms'."""
+    """`variances` holds each row's share of the terms'.
+
+    None if it would be no quicker, or could not keep the whole sample's models: fitted anew, they
+    would be too noisy at the very rows that count.
+    """
     sample, models = estimator.sample, estimator.models
     widest = max(model.features.values.width for model in models.declared)
     equations = max(models.weighting.classes - 1, 1)
     wanted = max(
         _LEAST_UNITS, _FOR_A_COEFFICIENT * widest * equations, _FOR_A_ROOT * math.sqrt(sample.size)
     )
-    if wanted > _LARGEST_SHARE * sample.size:
+    if wanted > _LARGEST_SHARE * sample.size or fitter.solved is None or fitter.folds is not None:
         return None
     emphasis = estimator.emphasis(fitter.all_weights)
     sizes = _shares(variances) + _shares(_shares(emphasis) ** 2) + 1 / sample.size
+    sizes[sample.variables.examples()] = 1
     units = sample.clusters
     chances = np.minimum(wanted / 3 * (sizes if units is None else np.bincount(units, sizes)), 1)
     kept = np.random.default_rng(fitter.seed).random(len(chances)) < chances
@@ -53,14 +58,15 @@ def subsample_of(
         return None
     chances = chances[rows if units is None else units[rows]]
     part = build(replace(sample.at(rows), weights=sample.weights[rows] / chances))
+    if not np.array_equal(part.models.cells.codes, models.cells.codes[rows]):  # other bins
+        return None
     own = replace(
         fitter,
         all_weights=part.sample.weights,
-        folds=None if fitter.folds is None else fitter.folds[rows],
         cells=part.models.cells.codes,
         clusters=part.sample.clusters,
         kept=None if fitter.kept is None else fitter.kept[rows],
-        solved=fitter.solved and fitter.solved.at(rows, sample.size),
+        solved=fitter.solved.at(rows, sample.size),
         log=Log(),
         starts={},
     )

@@ -10,6 +10,7 @@ from ..._engine.estimator import SampleFit
 from ..._engine.keys import MAIN
 from ..._formula.grammar import union
 from ..._inference.estimate import Estimate
+from ..._messages import roughly
 from ..._notes import Note, NoteKind
 from ..._nuisance.families import LeastSquares
 from ..._nuisance.glm import Regression
@@ -73,7 +74,7 @@ def _out_of_balance(biases: Mapping[str, float], *, several: bool) -> list[Note]
     text = (
         "The group model's weights leave the groups unlike in the variables that they are compared "
         f"within, which biases the estimates{f' of {worst}' * several} by about "
-        f'{biases[worst]:.2g}. The intervals do not allow for it. Use estimator="dr", or add '
+        f'{roughly(biases[worst])}. The intervals do not allow for it. Use estimator="dr", or add '
         f"squares and products {_WHERE}."
     )
     return [Note(NoteKind.MISSED_TERM, text, subject="within")]

@@ -29,6 +29,9 @@ from .models import ImputationModels, Models, Pair, RegressionModels, group_cont
 from .ratio_weights import FitWithRatios, RatioWeights
 from .synthetic import DoublyRobustModels
 
+_ROWS_FOR_A_COEFFICIENT = 20
+"""With more under the ratio's weights, robust errors are close to the default's."""
+
 
 class _Equalization(Estimator):
     def __init__(self, models: Models, name: str) -> None:
@@ -267,6 +270,11 @@ class DoublyRobust(_Equalization):
             fit.notes += fit.ratios[-1].notes(sample)
         fit.predictions["marginal_outcome"] = {labels[g]: plain(found[g]) for g in sample.compared}
         return fit
+
+    def has_thin_weights(self, fit: SampleFit) -> bool:
+        assert isinstance(fit, FitWithRatios)
+        widest = max(model.features.values.width for model in self.models.declared)
+        return any(each.effective_rows < _ROWS_FOR_A_COEFFICIENT * widest for each in fit.ratios)
 
     def fitted_outcomes(self, fit: SampleFit) -> list[tuple[Model, Array]]:
         sample, given_c = self.sample, fit.predictions["marginal_outcome"]

@@ -9,7 +9,7 @@ from ..._engine.cautions.one_model import is_biased
 from ..._engine.overlap import Overlap
 from ..._inference.distribution import weighted_mean
 from ..._inference.estimate import Estimate, Population, on_all_rows
-from ..._messages import listing
+from ..._messages import listing, roughly
 from ..._notes import Note, NoteKind
 from ..._nuisance.families import LeastSquares
 from ..._nuisance.glm import Regression
@@ -22,6 +22,7 @@ from .split import Split
 from .targets import Target
 
 _MOST_QUANTILES = 5
+_OUT_OF_BALANCE = "The group model's weights leave the characteristics out of balance"
 
 
 def of_weighting(
@@ -51,11 +52,12 @@ def of_weighting(
 
     if notes := missed_terms(models, [(model, predicted(outcome))], overlap):
         return notes
-    return _out_of_balance(split, terms, imbalance)
+    return _notes(_OUT_OF_BALANCE, split, terms, imbalance, observed=True)
 
 
 def of_reweighted(split: Split, terms: Mapping[Measure, Terms]) -> list[Note]:
-    return _out_of_balance(split, terms, lambda measure: terms[measure]["reweighting_error"])
+    errors = {measure: own["reweighting_error"] for measure, own in terms.items()}
+    return _notes(_OUT_OF_BALANCE, split, terms, errors.__getitem__, observed=True)
 
 
 def of_regression(
@@ -80,43 +82,31 @@ def of_regression(
             residuals = target - regression.fit(LeastSquares(), target)(values)
         return Estimate.of(beyond @ residuals, beyond * residuals)
 
-    if not (biases := _biases(split, terms, correction, observed=False)):
-        return []
-    text = (
-        "The regression does not fit where the other group's characteristics lie, which biases "
-        f"the split of the gap by about {biases}. The intervals do not allow for it. Use "
-        'estimator="dr", or add squares and products to the formula.'
-    )
-    return [Note(NoteKind.MISSED_TERM, text)]
+    cause = "The regression does not fit where the other group's characteristics lie"
+    return _notes(cause, split, terms, correction, observed=False)
 
 
-def _out_of_balance(
-    split: Split, terms: Mapping[Measure, Terms], imbalance: Callable[[Measure], Estimate]
-) -> list[Note]:
-    if not (biases := _biases(split, terms, imbalance, observed=True)):
-        return []
-    text = (
-        "The group model's weights leave the characteristics out of balance, which biases the "
-        f"split of the gap by about {biases}. The intervals do not allow for it. Use "
-        'estimator="dr", or add squares and products to the formula.'
-    )
-    return [Note(NoteKind.MISSED_TERM, text)]
-
-
-def _biases(
+def _notes(
+    cause: str,
     split: Split,
     terms: Mapping[Measure, Terms],
     correction: Callable[[Measure], Estimate],
     *,
     observed: bool,
-) -> str:
-    """In words, those that matter."""
-    found = []
+) -> list[Note]:
+    biases = []
     for measure in _examined(list(terms)):
         bias, moved = correction(measure), (terms[measure][t] for t in ("explained", "unexplained"))
         if is_biased(split.sample, bias, moved, observed=observed):
-            found.append(f"{abs(bias.value):.2g} {measure.place}")
-    return listing(found, quote=False) if found else ""
+            biases.append(f"{roughly(abs(bias.value))} {measure.place}")
+    if not biases:
+        return []
+    text = (
+        f"{cause}, which biases the split of the gap by about {listing(biases, quote=False)}. The "
+        'intervals do not allow for it. Use estimator="dr", or add squares and products to the '
+        "formula."
+    )
+    return [Note(NoteKind.MISSED_TERM, text)]
 
 
 def _examined(measures: Sequence[Measure]) -> list[Measure]:

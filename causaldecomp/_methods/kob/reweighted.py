@@ -23,6 +23,9 @@ class Reweighted(Split):
     def __init__(
         self, models: Models, given: GivenCharacteristics, groups: Sequence[Members], fitter: Fitter
     ) -> None:
+        # Its two error terms are products. Deleting a cluster from each model in turn, and never
+        # from both at once, would count their variance several times.
+        fitter = replace(fitter, deletes_clusters=False)
         super().__init__(models, given, groups, fitter)
         assert given.group is not None
         self._odds = odds = Odds(self.sample, given.group, self.reference, fitter)
