@@ -8,6 +8,7 @@ from truths import design, four_terms, two_terms
 import causaldecomp as cd
 
 SMOKERS = cd.datasets.load("nhefs")
+MEN = cd.datasets.load("nls_young_men")[["race", "age", "knowledge", "urban"]].dropna()
 
 
 def hospitals(r, n=3000):
@@ -77,6 +78,67 @@ def pressure(r, n=2000):
     return pd.DataFrame(columns | {"y": y.round(-1)})
 
 
+def apprentices(r, n=2500):
+    """Wages in dollars, on the real races, scores and ages of `nls_young_men`."""
+    rows = MEN.iloc[r.integers(len(MEN), size=n)].reset_index(drop=True)
+    g, score = (rows.race == "white") * 1, (rows.knowledge - 33) / 9
+    p = expit(-1.4 + 0.3 * g + 0.8 * score + 0.3 * rows.urban)
+    d, y0 = (r.random(n) < p) * 1, 4.2 * np.exp(0.15 * g + 0.1 * score + 0.03 * (rows.age - 28))
+    y = (y0 * (1 + 0.25 * d) * r.lognormal(-0.08, 0.4, n)).round(1)
+    return rows.assign(y=y, d=d, g=g, y0=y0, tau=0.25 * y0, p=p)
+
+
+def clinics(r, n=2000):
+    """Eighty clinics adopt a protocol by their size. The outcome is yes or no."""
+    clinic, count = np.arange(n) // 25, n // 25
+    beds, quality = r.gamma(4, 0.5, count)[clinic], r.uniform(-0.06, 0.06, count)[clinic]
+    g, frailty = (r.random(n) < 0.15 + 0.06 * beds.clip(max=5)) * 1, r.integers(5, size=n)
+    p = expit(0.7 * (beds - 2))
+    d, y0 = (r.random(count)[clinic] < p) * 1, 0.25 + 0.05 * frailty + 0.06 * g + 0.02 * beds
+    y = (r.random(n) < y0 - 0.08 * d + quality) * 1
+    columns = {"y": y, "d": d, "g": g, "beds": beds, "frailty": frailty, "clinic": clinic}
+    return pd.DataFrame(columns | {"y0": y0, "tau": -0.08, "p": p})
+
+
+def commuters(r, n=3000):
+    """Minutes to work, to the nearest five, by a skewed distance that a regression gets right."""
+    g = (r.random(n) < 0.3) * 1
+    distance, car = r.gamma(2, 5 + 1.5 * g), (r.random(n) < 0.85 - 0.2 * g) * 1
+    as_b = 14 + 1.3 * distance - 6 * car
+    own = as_b + 3 * g
+    y = 5 * np.round(own * r.gamma(8, 1 / 8, n) / 5)
+    columns = {"y": y, "g": g, "distance": distance, "car": car}
+    return pd.DataFrame(columns | {"own": own, "as_b": as_b, "w": r.lognormal(0, 0.6, n)})
+
+
+def births(r, n=30_000):
+    """Grams at birth, with a low tail, for a minority of 4% whose mothers are younger."""
+    age = 16 + r.binomial(28, 0.45, n)
+    g = (r.random(n) < expit(-3.2 - 0.1 * (age - 28))) * 1
+    smokes = (r.random(n) < 0.1 + 0.12 * g) * 1
+    visits = r.poisson(11 - 2 * g)
+    y = 3100 + 6 * age - 200 * smokes + 12 * visits - 80 * g + 430 * r.normal(size=n)
+    y -= (r.random(n) < 0.06) * r.exponential(900, n)
+    return pd.DataFrame({"y": y.round(), "g": g, "age": age, "smokes": smokes, "visits": visits})
+
+
+def inheritance(r, n=30_000):
+    """A score on the parents' wealth, which is skewed and has many zeros."""
+    wealth = (r.random(n) < 0.8) * r.lognormal(-0.5, 0.8, n)
+    ability = r.normal(size=n)
+    d = (r.random(n) < expit(-1.2 + 0.5 * wealth + 0.7 * ability)) * 1
+    y = 0.2 * wealth + 0.4 * ability + d * (0.5 - 0.08 * wealth) + r.logistic(0, 0.5, n)
+    return pd.DataFrame({"y": y, "d": d, "wealth": wealth, "ability": ability})
+
+
+def pills(r, n=2000):
+    """One to three pills a day, of which older patients get fewer. Each helps both groups alike."""
+    g, age = (r.random(n) < 0.3) * 1, r.integers(45, 90, n)
+    pills = (1 + r.binomial(2, expit(0.6 * g - 0.03 * (age - 65)))) * (r.random(n) < 0.6)
+    y = r.poisson(9 + 0.06 * (age - 65) + g - 1.2 * pills)
+    return pd.DataFrame({"y": y, "pills": pills, "g": g, "age": age})
+
+
 _REDUCTION = 0.8 * (3 * 0.5 + 0.6 * 0.5) + 3 * 0.15  # each slope, times the gap in its mediator
 DESIGNS = [
     design(
@@ -120,5 +182,46 @@ DESIGNS = [
         "y ~ mass + active | g + age | income",
         pressure,
         {"reduction": _REDUCTION, "remaining": 4.5},
+    ),
+    design(
+        "apprentices",
+        "decompose",
+        "y ~ d | g | knowledge + age + urban",
+        apprentices,
+        four_terms,
+    ),
+    design(
+        "clinics", "decompose", "y ~ d | g | beds + frailty", clinics, four_terms, cluster="clinic"
+    ),
+    design(
+        "commuters",
+        "kob",
+        "y ~ distance + car | g",
+        commuters,
+        two_terms,
+        weights="w",
+        estimator="regression",
+    ),
+    design(
+        "births",
+        "equalize",
+        "y ~ smokes + visits | g + age",
+        births,
+        {"reduction": -200 * 0.12 - 12 * 2, "remaining": -80},
+    ),
+    design(
+        "inheritance",
+        "slopes",
+        "y ~ d | wealth | ability",
+        inheritance,
+        {"counterfactual_0": 0.2, "counterfactual_1": 0.12, "selection_free_test": 0.08},
+    ),
+    design(
+        "pills",
+        "heterogeneity",
+        "y ~ pills | g | age",
+        pills,
+        {"effect_heterogeneity": 0, "individual_targeting": 0, "composition": 0},
+        arms=("pills > 0", "pills == 0"),
     ),
 ]
