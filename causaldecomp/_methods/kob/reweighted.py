@@ -35,7 +35,7 @@ class Reweighted(Split):
             Equation(*given.linear[g], fitter) for g in (self.reference, self.other)
         )
         # The copy lacks only levels that r's model reports, or that o has no rows of.
-        under_odds = replace(fitter, all_weights=odds.weights, log=Log())
+        under_odds = replace(fitter, all_weights=odds.weights, log=Log(), solved=None)
         self._in_c = Equation(*given.linear[self.reference], under_odds, odds.carried)
         self._scope: Targets | None = None
 
