@@ -7,6 +7,8 @@ from enum import Enum, auto
 TOO_NARROW = "Intervals may be too narrow."
 MUCH_LARGER = 1.15
 """A 95% interval that is too narrow by this factor covers 91% of the time."""
+HALF_WIDTH = 1.96
+"""Of a 95% interval, in standard errors."""
 LARGE_BIAS = 0.5
 """In standard errors. A 95% interval that is off by this much covers 92% of the time."""
 

@@ -30,13 +30,12 @@ class Overlap:
 
     def at(self, rows: Array) -> "Overlap":
         """That of some rows."""
-        levels, groups = self.levels, self.groups
         return replace(
             self,
-            levels=replace(levels, codes=levels.codes[rows]),
+            levels=self.levels.at(rows),
             probabilities=self.probabilities[rows],
             weights=self.weights[rows],
-            groups=groups and replace(groups, codes=groups.codes[rows]),
+            groups=self.groups and self.groups.at(rows),
         )
 
     def multipliers(self) -> Array:

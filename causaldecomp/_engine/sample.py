@@ -66,7 +66,7 @@ class Sample:
             positions=self.positions[rows],
             variables=self.variables.at(rows),
             outcome=self.outcome[rows],
-            groups=replace(self.groups, codes=self.groups.codes[rows]),
+            groups=self.groups.at(rows),
             weights=self.weights[rows],
             clusters=None if self.clusters is None else self.clusters[rows],
             folds=None if self.folds is None else self.folds[rows],

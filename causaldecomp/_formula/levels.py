@@ -29,6 +29,9 @@ class Levels:
     codes: Array
     labels: tuple[Any, ...]
 
+    def at(self, rows: Array) -> "Levels":
+        return Levels(self.name, self.codes[rows], self.labels)
+
     def describe(self, code: int) -> str:
         return f"{self.name} = {self.labels[code]}"
 

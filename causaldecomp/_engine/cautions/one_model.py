@@ -4,15 +4,15 @@ import math
 from collections.abc import Iterable
 
 from ..._inference.estimate import Estimate
-from ..._notes import LARGE_BIAS
+from ..._notes import HALF_WIDTH, LARGE_BIAS
 from ..sample import Sample
 
 _BEYOND_CHANCE = 2.6
-_HALF_WIDTH, _QUARTILE = 1.96, 0.67
+_QUARTILE = 0.67
 
 
 def is_biased(
-    sample: Sample, correction: Estimate, terms: Iterable[Estimate], *, observed: bool = False
+    sample: Sample, correction: Estimate, terms: Iterable[Estimate], *, observed: bool
 ) -> bool:
     """Whether a correction is large beside the error of some term that it would move.
 
@@ -26,5 +26,5 @@ def is_biased(
         return False
     own = sample.rough_error(correction)
     rest = math.sqrt(max(least**2 - own**2, 0.0))
-    likely_to_miss = size + _QUARTILE * rest > _HALF_WIDTH * least
+    likely_to_miss = size + _QUARTILE * rest > HALF_WIDTH * least
     return size > _BEYOND_CHANCE * own or (observed and likely_to_miss)

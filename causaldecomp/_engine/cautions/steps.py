@@ -11,12 +11,10 @@ import numpy as np
 from ..._inference.distribution import Distribution
 from ..._inference.estimate import Estimate, Score, accumulate
 from ..._messages import listing
-from ..._notes import TOO_NARROW, Note, NoteKind
+from ..._notes import HALF_WIDTH, TOO_NARROW, Note, NoteKind
 from ..options import Options
 from .quantiles import heaps_in_reach
 
-_HALF_WIDTH = 1.96
-"""Of an interval, in standard errors."""
 _LIKELY = 0.1
 """The chance of lying outside the interval from which a term is warned of."""
 
@@ -59,7 +57,7 @@ class Steps:
             return False
         step = max(_longest_step(each, p) for _, each in sources)
         error = np.linalg.norm(accumulate(term.parts.items(), self._size))
-        reach = _HALF_WIDTH * error + 1e-6 * step  # a term that is always zero has no error
+        reach = HALF_WIDTH * error + 1e-6 * step  # a term that is always zero has no error
         moves = sum(  # as the distributions' ranks all err alike
             weight * (each.points[each.position(p + each.rank_shifts(p))] - each.value_at(p))
             for weight, each in sources

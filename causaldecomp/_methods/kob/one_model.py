@@ -1,6 +1,7 @@
 """Notes on the estimators that have no second model to make up for the first."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import cache
 
 import numpy as np
 
@@ -42,15 +43,17 @@ def of_weighting(
     )
     regression = Regression.on(model.basis, weights, np.flatnonzero(in_reference & (weights > 0)))
 
-    def predicted(values: Array) -> Array:
-        return regression.fit(LeastSquares(), values)(model.features.values)
+    @cache
+    def predicted(measure: Measure) -> Array:
+        target = measuring.linearized(split, measure)
+        return regression.fit(LeastSquares(), target)(model.features.values)
 
     def imbalance(measure: Measure) -> Estimate:
-        values = predicted(measuring.linearized(split, measure))
+        values = predicted(measure)
         (reweighted,) = split.means([Target(values)])
         return reweighted - weighted_mean(split.groups[split.other].weights, values)
 
-    if notes := missed_terms(models, [(model, predicted(outcome))], overlap):
+    if notes := missed_terms(models, [(model, predicted(MEAN))], overlap):
         return notes
     return _notes(_OUT_OF_BALANCE, split, terms, imbalance, observed=True)
 
