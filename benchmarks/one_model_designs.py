@@ -99,6 +99,15 @@ DESIGNS = [
         rif="group",
     ),
     design(
+        "high minimum wage",
+        "kob",
+        "y ~ skill | g",
+        partial(wages, n=20_000, floor=0.5 * ndtri(0.23)),
+        {"explained (0.25)": explained_by_rif(0.25, 0.3)},
+        quantiles=[0.25],
+        rif="group",
+    ),
+    design(
         "RIF regression",
         "kob",
         "y ~ skill | g",

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from causaldecomp._inference.distribution import Distribution, Ordering
+from causaldecomp._inference.density import Window
+from causaldecomp._inference.distribution import Distribution
 from causaldecomp._inference.estimate import Population, accumulate
+from causaldecomp._inference.shape import Ordering
 
 
 def scores(estimate, size):
@@ -21,7 +23,7 @@ def test_statistics_are_the_plain_formulas_under_signed_weights_and_ties(seed):
         quantile = found.quantile(p)
         assert quantile.value == min(value for value in y if w[y <= value].sum() >= p)
         assert np.isfinite(scores(quantile, 80)).all()
-        assert found.bandwidth(p) > 0
+        assert Window(found, p, 80).smoother("gaussian").bandwidth > 0
     assert found.variance().value == pytest.approx(w @ y**2 - (w @ y) ** 2)
     assert found.gini().value == pytest.approx(w @ np.abs(y[:, None] - y) @ w / (2 * w @ y))
 
@@ -51,13 +53,44 @@ def test_a_skewed_outcomes_quantile_has_its_known_error(p, kernel):
     assert np.linalg.norm(scores(found.quantile(p, kernel), size)) == pytest.approx(error, rel=0.02)
 
 
-@pytest.mark.parametrize("side", [1, -1], ids=["minimum wage", "top code"])
-def test_a_spike_beside_a_quantile_stays_out_of_its_density(side):
-    size, p = 2500, 0.5 - 0.4 * side
-    grid = stats.norm.ppf((np.arange(size) + 0.5) / size)
-    found = Distribution(Ordering(side * np.maximum(grid, stats.norm.ppf(0.078))), np.ones(size))
-    density = found.density(found.value_at(p), "gaussian", found.bandwidth(p)).value
-    assert density == pytest.approx(stats.norm.pdf(stats.norm.ppf(p)), rel=0.03)
+def normal_with_spike(kind, share, size=10_000):
+    """The shape, the rank of the spike's edge, and the way that leads out of it there."""
+    rest = round(size * (1 - share))
+    if kind == "inside":
+        values = np.append(stats.norm.ppf((np.arange(rest) + 0.5) / rest), np.zeros(size - rest))
+        return Distribution(Ordering(values), np.ones(size)), 0.5 + share / 2, 1
+    way = 1 if kind == "minimum wage" else -1
+    floored = stats.norm.ppf(((np.arange(size) + 0.5) / size).clip(share))
+    return Distribution(Ordering(way * floored), np.ones(size)), 0.5 - way * (0.5 - share), way
+
+
+@pytest.mark.parametrize("kernel", ["gaussian", "epanechnikov"])
+@pytest.mark.parametrize("gap", [0.002, 0.02, 0.06])
+@pytest.mark.parametrize("share", [0.08, 0.23, 0.45])
+@pytest.mark.parametrize("kind", ["minimum wage", "top code", "inside"])
+def test_a_spike_beside_a_quantile_stays_out_of_its_density(kind, share, gap, kernel):
+    found, edge, way = normal_with_spike(kind, share)
+    p = edge + way * gap
+    smoother, value = Window(found, p, 10_000).smoother(kernel), found.value_at(p)
+    density = smoother.density(found, value)
+    truth = stats.norm.pdf(value) * (1 - share * (kind == "inside"))
+    its_own_error = 1 / np.sqrt(10_000 * truth * smoother.bandwidth * 2 * np.sqrt(np.pi))
+    assert density.value == pytest.approx(truth, rel=its_own_error)
+    ahead, behind = (smoother.density(found, value + step).value for step in (1e-7, -1e-7))
+    assert density.slope == pytest.approx((ahead - behind) / 2e-7, abs=1e-3)
+
+
+def test_a_quantile_deep_in_a_spike_does_not_move():
+    found, edge, _ = normal_with_spike("inside", 0.1)
+    assert not scores(found.quantile(0.5), 10_000).any()
+    assert scores(found.quantile(edge - 0.001), 10_000).any()
+
+
+@pytest.mark.parametrize("digits", [0, 1, 8])
+def test_rounding_leaves_no_spike_but_a_floor_does(digits):
+    wages = np.random.default_rng(digits).lognormal(2.5, 0.5, 5000).round(digits)
+    assert Distribution(Ordering(wages), np.ones(5000)).spikes == ()
+    assert Distribution(Ordering(wages.clip(10)), np.ones(5000)).spikes == (10,)
 
 
 def test_intervals_cover_at_the_edge_of_a_heap():
@@ -77,8 +110,12 @@ def test_the_bandwidth_can_be_the_same_for_weights_as_for_repeated_rows(digits):
     weighted = Distribution(Ordering(y), w / 7)
     repeated = Distribution(Ordering(y.repeat(w)), np.ones(w.sum()))
     for p in (0.01, 0.3, 0.9):
-        first, second = (each.bandwidth(p, each.apparent_rows) for each in (weighted, repeated))
-        assert first == pytest.approx(second)
+        first, second = (
+            Window(each, p, each.apparent_rows).smoother("gaussian")
+            for each in (weighted, repeated)
+        )
+        assert first.bandwidth == pytest.approx(second.bandwidth)
+        assert first.spikes == second.spikes
 
 
 def test_a_constant_has_quantiles_without_error():

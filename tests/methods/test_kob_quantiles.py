@@ -61,6 +61,34 @@ def test_a_heap_is_warned_of_only_where_it_is_large_for_the_sample():
     assert not any("heap" in note for note in at_an_edge(earnings(400)).notes)
 
 
+def log_wages(size, seed=0):
+    """Group b's are normal with a standard deviation of one half, and x explains 0.09."""
+    r = np.random.default_rng(seed)
+    g = r.integers(2, size=size)
+    x = r.normal(0.3 * g)
+    return pd.DataFrame({"g": g, "x": x, "y": 0.3 * x + 0.4 * r.normal(size=size)})
+
+
+@pytest.mark.parametrize(("floored", "p"), [(0.23, 0.25), (0.47, 0.5)])
+@pytest.mark.parametrize("estimator", ["dr", "weighting"])
+def test_a_large_floor_just_below_a_quantile_leaves_its_rif_right(floored, p, estimator):
+    data, z = log_wages(40_000), stats.norm.ppf(p)
+    data["y"] = data.y.clip(lower=0.5 * stats.norm.ppf(floored))
+    fit = cd.kob("y ~ x | g", data, quantiles=p, rif="group", estimator=estimator)
+    truth = (p - stats.norm.cdf(z - 0.18)) * 0.5 / stats.norm.pdf(z)
+    assert abs(fit.params[f"explained ({p})"] - truth) < 3 * fit.bse[f"explained ({p})"] < 0.02
+
+
+def test_a_spike_is_warned_of_where_it_enters_the_density_of_a_rif():
+    data = log_wages(5000)
+    data.loc[::10, "y"] = 0.04
+    for options in ({}, {"rif": "group"}, {"bandwidth": 0.1, "quantiles": 0.62}):
+        with warned(r"A spike at 0\.04, with 1\d% of the rows, inflates the density at the"):
+            cd.kob("y ~ x | g", data, **{"quantiles": 0.5} | options)
+    for options in ({"rif": "none"}, {"scale": "rank"}, {"quantiles": 0.62}):
+        assert not cd.kob("y ~ x | g", data, **{"quantiles": 0.5} | options).notes
+
+
 @pytest.mark.parametrize("rif", ["overall", "group", "none"])
 def test_few_rows_beyond_are_warned_of(rif):
     with warned("beyond the quantile 0.99,"):

@@ -4,12 +4,14 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
+from ..._inference.density import Smoother, is_large_heap
 from ..._inference.distribution import Distribution
 from ..._messages import listing, percent
 from ..._notes import TOO_NARROW, Note, NoteKind
 from ..._types import Array
 
 _LARGE_HEAP = 0.2
+_MUCH_OF_A_DENSITY = 0.1
 _FEW_BEYOND = 10
 _EDGE_REACH = 2.5
 """In standard errors of the CDF: how far off an edge is that another sample might cross."""
@@ -45,6 +47,30 @@ def degenerate(distributions: Iterable[Distribution], quantiles: Sequence[float]
         f"tied, with {percent(max(tied.values()))} of the rows at one value. Estimates "
         "and intervals there are unreliable. Choose other quantiles, or decompose the share above "
         "that value."
+    )
+    return [Note(NoteKind.DEGENERATE_QUANTILE, text)]
+
+
+def spikes_in_densities(
+    distributions: Sequence[Distribution], smoothers: Sequence[Mapping[float, Smoother]]
+) -> list[Note]:
+    """For RIFs, which divide by the density. Each distribution has a smoother for each quantile."""
+    found: dict[float, tuple[float, float]] = {}
+    for each, own in zip(distributions, smoothers, strict=True):
+        spikes = each.points.searchsorted(each.spikes)
+        for p, smoother in own.items() if len(spikes) else ():
+            density, _, near, heights = smoother.density(each, each.value_at(p))
+            inside = (spikes >= near.start) & (spikes < near.stop) & is_large_heap(each, spikes, p)
+            for at in spikes[inside]:
+                if each.mass[at] * heights[at - near.start] > _MUCH_OF_A_DENSITY * density:
+                    found[p] = float(each.mass[at]), float(each.points[at])
+    if not found:
+        return []
+    mass, value = max(found.values())
+    text = (
+        f"A spike at {value:g}, with {percent(mass)} of the rows, inflates the density at "
+        f"{_listed(found)}. The RIF divides by that density, so estimates and intervals there are "
+        'unreliable. Use rif="none", or choose other quantiles.'
     )
     return [Note(NoteKind.DEGENERATE_QUANTILE, text)]
 

@@ -16,8 +16,9 @@ from ..._engine.distributional import check_room_for, refuse_binary, refuse_offs
 from ..._engine.keys import MAIN, Key
 from ..._engine.sample import A, B
 from ..._engine.weighting import chance_of, stabilized
-from ..._inference.distribution import Distribution, Ordering
+from ..._inference.distribution import Distribution
 from ..._inference.estimate import Estimate, Population, on_all_rows, total
+from ..._inference.shape import Ordering
 from ..._inference.traced import plain
 from ..._matrix import Matrix
 from ..._messages import CausalDecompError

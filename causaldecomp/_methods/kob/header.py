@@ -42,7 +42,7 @@ def _rifs(models: Models) -> str:
     scope = "of each group" if settings.rif == "group" else "of the two groups together"
     if settings.rif == "group" and settings.estimator == "reweighted":
         scope += ", and of the reweighted one"
-    widths = sorted(width for own in models.measures.bandwidths for width in own.values())
+    widths = sorted(each.bandwidth for own in models.measures.smoothers for each in own.values())
     if not widths:
         return scope
     span = " to ".join(dict.fromkeys(_width(width) for width in (widths[0], widths[-1])))

@@ -5,12 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._engine.cautions.quantiles import heaps_in_reach
+from ..._inference.density import Smoother
 from ..._inference.distribution import Distribution
 
 
-def jump_of_own(
-    groups: Sequence[Distribution], p: float, kernel: str, bandwidths: Sequence[float]
-) -> float:
+def jump_of_own(groups: Sequence[Distribution], p: float, smoothers: Sequence[Smoother]) -> float:
     """A group's mean RIF gains the step to the next value, and loses the heap over the density.
 
     Where all values are rounded alike, the two cancel.
@@ -19,9 +18,9 @@ def jump_of_own(
     if not any(map(len, heaps)):
         return 0.0
     jumps, errors = [], []
-    for group, own, bandwidth in zip(groups, heaps, bandwidths, strict=True):
+    for group, own, smoother in zip(groups, heaps, smoothers, strict=True):
         steps = group.points[group.position(group.cdf[own] + 1e-10)] - group.points[own]
-        density = group.density(group.value_at(p), kernel, bandwidth).value
+        density = smoother.density(group, group.value_at(p)).value
         jumps.append(np.abs(steps - group.mass[own] / density).max(initial=0))
         errors.append(group.rank_error(p) / density)
     return float(max(jumps) / np.linalg.norm(errors))

@@ -9,8 +9,10 @@ import numpy as np
 from ..._engine.cautions import quantiles as cautions
 from ..._engine.cautions.steps import Steps
 from ..._engine.sample import A, B, Sample
-from ..._inference.distribution import Distribution, Ordering, Statistic
+from ..._inference.density import Smoother, Window
+from ..._inference.distribution import Distribution, Statistic
 from ..._inference.estimate import ZERO, Estimate, total
+from ..._inference.shape import Ordering
 from ..._messages import CausalDecompError
 from ..._notes import Note
 from ..._types import Array
@@ -42,11 +44,11 @@ class Measures:
 
     def __init__(self, sample: Sample, settings: Settings) -> None:
         self.sample, self.settings = sample, settings
-        self.bandwidths: list[dict[float, float]] = []
+        self.smoothers: list[dict[float, Smoother]] = []
         """Of the RIFs: for all the rows, or for groups b and a."""
         if settings.quantiles and not settings.ranks and settings.rif != "none":
             scopes = self.under(sample.weights).scopes
-            self.bandwidths = [self._bandwidths(scope.distribution) for scope in scopes]
+            self.smoothers = [self._smoothers(scope.distribution) for scope in scopes]
 
     @cached_property
     def ordering(self) -> Ordering:
@@ -63,10 +65,14 @@ class Measures:
         others = map(Measure, self.settings.measures)
         return [MEAN, *(Measure("quantile", p) for p in quantiles), *others]
 
-    def _bandwidths(self, distribution: Distribution) -> dict[float, float]:
-        given, rows = self.settings.bandwidth, distribution.apparent_rows
-        found = {p: given or distribution.bandwidth(p, rows) for p in self.settings.quantiles}
-        if not all(found.values()):
+    def _smoothers(self, distribution: Distribution) -> dict[float, Smoother]:
+        settings, rows = self.settings, distribution.apparent_rows
+        if settings.bandwidth:
+            return dict.fromkeys(settings.quantiles, Smoother(settings.kernel, settings.bandwidth))
+        found = {
+            p: Window(distribution, p, rows).smoother(settings.kernel) for p in settings.quantiles
+        }
+        if not all(smoother.bandwidth for smoother in found.values()):
             raise CausalDecompError("The outcome is constant in a group, so it has no quantiles.")
         return found
 
@@ -113,7 +119,7 @@ class Measuring:
         if self.settings.ranks:
             return scope.rank() if p is None else scope.above(p)
         if p is not None:
-            return scope.quantile(p, self.settings.kernel, self._measures.bandwidths[group][p])
+            return scope.quantile(p, self._measures.smoothers[group][p])
         return scope.variance() if measure.name == "variance" else scope.gini()
 
     def distribution(self, average: Average) -> Distribution:
@@ -155,10 +161,12 @@ class Measuring:
             named = {names.get(a, "the counterfactual"): distribution for a, distribution in own}
             return cautions.quantile_notes(named, quantiles)
         rows = {name: 1 / float(each.weights @ each.weights) for each, name in names.items()}
-        notes = cautions.degenerate((scope.distribution for scope in self.scopes), quantiles)
+        scopes = [scope.distribution for scope in self.scopes]
+        notes = cautions.degenerate(scopes, quantiles)
         advice = "Other quantiles may be clear of it."
         if not self.settings.ranks:
             advice = 'With rif="none", the total\'s interval allows for heaps.'
+            notes = notes or cautions.spikes_in_densities(scopes, self._measures.smoothers)
         notes = notes or cautions.jumps_at_heaps(self._jumps(groups), advice)
         return notes + cautions.few_rows_beyond(rows, quantiles)
 
@@ -178,10 +186,9 @@ class Measuring:
         """By quantile, how many standard errors the total jumps as a heap comes to lie below it."""
         settings = self.settings
         if settings.rif == "group":
-            own, widths = [s.distribution for s in self.scopes], self._measures.bandwidths
+            own, smoothers = [s.distribution for s in self.scopes], self._measures.smoothers
             return {
-                p: jump_of_own(own, p, settings.kernel, [each[p] for each in widths])
-                for p in settings.quantiles
+                p: jump_of_own(own, p, [each[p] for each in smoothers]) for p in settings.quantiles
             }
         pooled = self.scopes[0].distribution
         b, a = (self.distribution(each) for each in groups)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._engine.sample import A, B
 from ..._engine.splitting import follow_up_fitter
+from ..._inference.density import Smoother, Window
 from ..._inference.distribution import Distribution
 from ..._parallel import repeatable
 from ..._results.figures import canvas, quantile_plot
@@ -36,7 +37,9 @@ def densities(view: View, ax: "Axes | None") -> "Axes":
         weights = estimator.distributions(follow_up_fitter(models, record.options, 0, None, fit))
     shown = [Distribution(models.measures.ordering, own) for own in weights]
     # A curve needs more smoothing than a standard error does.
-    bandwidth = settings.bandwidth or 2 * max(d.bandwidth(0.5, d.apparent_rows) for d in shown)
+    at_medians = (Window(d, 0.5, d.apparent_rows).smoother(settings.kernel) for d in shown)
+    bandwidth = settings.bandwidth or 2 * max(each.bandwidth for each in at_medians)
+    smoother = Smoother(settings.kernel, bandwidth)
     low, high = min(d.value_at(0.002) for d in shown), max(d.value_at(0.99) for d in shown)
     grid = np.linspace(low - bandwidth, high + bandwidth, 200)
     # Panels share one legend, and their titles say which group is the first.
@@ -46,7 +49,7 @@ def densities(view: View, ax: "Axes | None") -> "Axes":
     names = labels[A], labels[B], f"{model}, at the characteristics of {other}"
     ax = canvas.axes(ax)
     for number, (name, each) in enumerate(zip(names, shown, strict=True)):
-        heights = [each.density(value, settings.kernel, bandwidth).value for value in grid]
+        heights = [smoother.density(each, value).value for value in grid]
         (curve,) = ax.plot(grid, heights, label=plain(name), **canvas.line(number))
         curve.sticky_edges.y.append(0)
     ax.set(xlabel=plain(sample.outcome_name), ylabel="Density", title=plain(view.place))

@@ -10,7 +10,7 @@ import numpy as np
 from ..._engine.options import listed, read_quantiles
 from ..._engine.sample import A, B
 from ..._formula.grammar import Terms
-from ..._inference.distribution import KERNELS
+from ..._inference.density import KERNELS
 from ..._messages import CausalDecompError, check_between, check_choice, is_number
 
 ROLES = {

@@ -11,8 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import blas
 
-from ..._inference.distribution import Distribution, Ordering, weighted_mean
+from ..._inference.density import Smoother
+from ..._inference.distribution import Distribution, weighted_mean
 from ..._inference.estimate import ZERO, Estimate
+from ..._inference.shape import Ordering
 from ..._nuisance.learner import Kind
 from ..._types import Array
 
@@ -72,12 +74,12 @@ class Targets:
 
         return Target(above, error)
 
-    def quantile(self, p: float, kernel: str, bandwidth: float) -> Target:
+    def quantile(self, p: float, smoother: Smoother) -> Target:
         """Q_p + (p − 1(Y < Q_p)) / f(Q_p)."""
         distribution = self.distribution
         at = int(distribution.position(p))
         value = distribution.points[at]
-        density, rising, near, heights = distribution.density(value, kernel, bandwidth)
+        density, rising, near, heights = smoother.density(distribution, value)
         per_rank = self._moves(p) / density
 
         def error(weights: Array) -> Estimate:

@@ -1,0 +1,115 @@
+"""The shape of a weighted outcome: its CDF, its ranks and its heaps."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from .._types import Array
+
+ALIKE, HEAP_APART = 0.3, 0.15
+"""Another heap is of one's kind if it has this share of its mass, within so many ranks."""
+_STRETCHES = np.arange(HEAP_APART / 2, 1, HEAP_APART)
+"""The middles of runs of ranks that can each hold one spike."""
+_NORMAL_GRID = special.ndtri((np.arange(200) + 0.5) / 200)
+_ROWS_BEHIND_TIES = 2000
+"""Few distinct values may stand for any number of rows, and are taken for at most these."""
+
+
+class Ordering:
+    """One sort of the outcome, which serves every distribution, quantile and resample."""
+
+    def __init__(self, outcome: Array) -> None:
+        self.outcome = outcome
+        self.points, self.codes = np.unique(outcome, return_inverse=True)
+
+    def totals(self, weights: Array) -> Array:
+        """The weight at each distinct value."""
+        return np.bincount(self.codes, weights, len(self.points))
+
+    def distances(self, totals: Array) -> Array:
+        """For each row, Σ totals × |its outcome − point|."""
+        below, moment = np.cumsum(totals), np.cumsum(totals * self.points)
+        at_points = self.points * (2 * below - below[-1]) + moment[-1] - 2 * moment
+        return np.asarray(at_points[self.codes])
+
+
+class Shape:
+    """The outcome under weights on the rows, of which some may be zero or negative."""
+
+    def __init__(self, ordering: Ordering, weights: Array) -> None:
+        self.ordering, self.points = ordering, ordering.points
+        self.weights = weights / weights.sum()
+
+    @cached_property
+    def cdf(self) -> Array:
+        """At each distinct value. Where negative weights would make it fall, it stays level."""
+        found = np.cumsum(self._totals)
+        return np.maximum.accumulate(found).clip(0, 1) if self._signed else found
+
+    @cached_property
+    def mass(self) -> Array:
+        """The steps of `cdf`."""
+        return np.diff(self.cdf, prepend=0) if self._signed else self._totals
+
+    @cached_property
+    def rows_at(self) -> Array:
+        """How many rows with a weight have each distinct value."""
+        return self.ordering.totals((self.weights != 0).astype(float))
+
+    @cached_property
+    def effective_rows(self) -> float:
+        """Kish's."""
+        return float(1 / (self.weights @ self.weights))
+
+    @cached_property
+    def apparent_rows(self) -> float:
+        """A count of rows that is the same for integer weights as for repeated rows.
+
+        It is the number of distinct values or, if those are few, one over the least mass.
+        """
+        masses = self.mass[self.mass > 0]
+        return float(max(len(masses), min(1 / masses.min(), _ROWS_BEHIND_TIES)))
+
+    @cached_property
+    def spikes(self) -> tuple[float, ...]:
+        """The values of the lone heaps, which have none of their kind nearby."""
+        found = set()
+        for near in (self.within(p, HEAP_APART / 2) for p in _STRETCHES):
+            top = near.start + int(self.mass[near].argmax())
+            mass = self.mass[top]
+            around = self.within(self.cdf[top] - mass / 2, mass / 2 + HEAP_APART)
+            if np.count_nonzero(self.mass[around] > ALIKE * mass) == 1:
+                found.add(float(self.points[top]))
+        return tuple(sorted(found))
+
+    def position(self, p: float | Array) -> Array:
+        """Among the distinct values, that of the smallest at which the CDF reaches p."""
+        return np.asarray(np.searchsorted(self.cdf, np.clip(p - 1e-11, 1e-300, self._top)))
+
+    def value_at(self, p: float) -> float:
+        return float(self.points[self.position(p)])
+
+    def rank_error(self, p: float) -> float:
+        """Roughly, the standard error of the CDF where it is p."""
+        return float(np.sqrt(p * (1 - p) / self.effective_rows))
+
+    def rank_shifts(self, p: float) -> Array:
+        """Equally likely errors of the CDF where it is p."""
+        return np.asarray(_NORMAL_GRID * self.rank_error(p))
+
+    def within(self, p: float, reach: float) -> slice:
+        """The distinct values that have a rank within `reach` of p."""
+        return slice(int(self.position(p - reach)), int(self.position(p + reach)) + 1)
+
+    @cached_property
+    def _totals(self) -> Array:
+        return self.ordering.totals(self.weights)
+
+    @cached_property
+    def _signed(self) -> bool:
+        return bool(self._totals.min() < 0)
+
+    @property
+    def _top(self) -> float:
+        return float(self.cdf[-1]) - 1e-11
