@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -77,8 +78,16 @@ class Estimate:
 
     def traced_sums(self) -> list[tuple[Traced, Array]]:
         """The traced values that it is made of, each with its derivatives."""
-        traces = ((score.trace, weight) for score, weight in self.parts.items() if weight)
-        return [(trace[0], weight * trace[1]) for trace, weight in traces if trace is not None]
+        sums: dict[int, tuple[Traced, Array]] = {}
+        for score, weight in self.parts.items():
+            if score.trace is None or not weight:
+                continue
+            values, shares = score.trace
+            if values.order in sums:
+                blas.daxpy(shares, sums[values.order][1], a=weight)
+            else:
+                sums[values.order] = values, weight * shares
+        return list(sums.values())
 
     def apply(self, function: Callable[[Any], Any], slope: Callable[[Any], Any]) -> "Estimate":
         return _chain(lambda x, _: function(x), self, 0.0, lambda x, _: (slope(x), 0.0))
@@ -149,23 +158,30 @@ def share(part: Estimate, whole: Estimate) -> Estimate:
 
 def accumulate(parts: Iterable[tuple[Score, float]], size: int) -> Array:
     """The weighted sum of some scores, on all `size` rows."""
-    found = None
+    sums: dict[int, Score] = {}
+    """By their rows, which many scores share: it is placing them that takes the time."""
     for score, weight in parts:
         if weight == 0:
             continue
-        if score.rows is not None:
-            found = np.zeros(size) if found is None else found
-            found[score.rows] += weight * score.values
-        elif found is None:
-            found = weight * score.values
+        if (own := sums.get(id(score.rows))) is None:
+            sums[id(score.rows)] = Score(weight * score.values, score.rows)
         else:
-            found = blas.daxpy(score.values, found, a=weight)  # in place, with no temporary
-    return np.zeros(size) if found is None else found
+            own.values = blas.daxpy(score.values, own.values, a=weight)  # with no temporary
+    on_all = sums.pop(id(None), None)
+    found = np.zeros(size) if on_all is None else on_all.values
+    for own in sums.values():
+        assert own.rows is not None
+        np.add.at(found, own.rows, own.values)
+    return found
 
 
 def on_all_rows(values: Array, rows: Array | None, size: int) -> Array:
     """A new array with `values` at `rows`, and zero elsewhere."""
-    return accumulate([(Score(values, rows), 1.0)], size)
+    if rows is None:
+        return values.astype(float)
+    found = np.zeros(size)
+    found[rows] = values
+    return found
 
 
 class Population:
@@ -187,6 +203,8 @@ class Population:
         """The weights on all the sample's rows, summing to one."""
         return on_all_rows(self.weights, self.rows, self.size)
 
+    _traced_spread = cached_property(spread)
+
     def average(self, values: Array) -> float:
         return float(self.weights @ self.select(plain(values)))
 
@@ -195,7 +213,7 @@ class Population:
         mean = float(self.weights @ own)
         score = Score(self.weights * (own - mean), self.rows)
         if isinstance(values, Traced):
-            score.trace = values, self.spread()
+            score.trace = values, self._traced_spread
         return Estimate(mean, {score: 1.0})
 
     def slope(self, values: Array, on: Array) -> Estimate:
