@@ -206,9 +206,17 @@ def reading(_):
         yield at_most("The memory that it adds at its peak, likewise", *added, 1.5, "GB")
 
 
+class NoChecks:
+    def __init__(self, estimator, fitter, design, build):
+        self.fitter = fitter
+
+    def notes(self, fit):
+        return []
+
+
 def checks(_):
     """What the comparison with robust errors and the searches for a missed term add."""
-    unchecked = mock.patch("causaldecomp._engine.driver._checks", lambda *_: [])
+    unchecked = mock.patch("causaldecomp._engine.driver.Checks", NoChecks)
     for rows, repeats in ((2_000, 30), (20_000, 10), (1_000_000, 3)):
         work = ours("decompose", sample(rows))
         times = seconds(work, unchecked(work), repeats=repeats)

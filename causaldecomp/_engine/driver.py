@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from .._inference import pooling
-from .._inference.design import Design
 from .._inference.estimate import Estimate
 from .._memory import memory_errors
 from .._messages import CausalDecompError, listing
@@ -18,10 +17,9 @@ from .._nuisance.crossfit import Fitter
 from .._nuisance.folds import derive_seed
 from .._parallel import Workers, repeatable
 from .._types import Array
+from .cautions.checks import Checks
 from .cautions.design import few_clusters, jackknife_at_quantiles, unequal_imputations
 from .cautions.fitting import fitting_troubles, learner_caveats
-from .cautions.influence import influence_notes
-from .cautions.missed import missed_terms
 from .cautions.overlap import overlap_notes
 from .dataset import Dataset, naming_level
 from .estimator import Build, Estimator, SampleFit
@@ -198,13 +196,16 @@ class _Driver:
     def _fit_sample(self, estimator: Estimator, fitter: Fitter, *, first: bool) -> SampleFit:
         """Only the `first` fit of a sample is examined, and kept whole."""
         models, robust = estimator.models, self.options.vcov == "robust"
+        checks = None
+        if first and fitter.describes:
+            checks = Checks(estimator, fitter, self.datasets[0].design, self._build)
+            fitter = checks.fitter
         own = estimate_robustly(estimator, fitter) if robust else estimator.estimate(fitter)
         if own.overlap is not None and fitter.describes:
             # Among parametric models, the comparison with robust errors judges thin cells.
             fewest = _FEWEST_ROWS if models.all_parametric else _FEW_ROWS
             own.notes += overlap_notes(own.overlap, fewest)
-            if first:
-                own.notes += _checks(estimator, fitter, own, self.datasets[0].design, self._build)
+            own.notes += checks.notes(own) if checks else []
         own.checks.clear()  # they hold the models, and the fit itself
         own = replace(own, kept=fitter.kept, log=fitter.log)
         return own if first else replace(own, overlap=None)
@@ -253,17 +254,6 @@ class _Driver:
             f"{failures[0]}"
         )
         return values, [Note(NoteKind.FAILED_RESAMPLES, text)]
-
-
-def _checks(
-    estimator: Estimator, fitter: Fitter, fit: SampleFit, design: Design, build: Build
-) -> list[Note]:
-    """The searches for trouble that take time."""
-    assert fit.overlap is not None
-    notes = missed_terms(estimator.models, estimator.fitted_outcomes(fit), fit.overlap)
-    for check in fit.checks:  # a term that is named already will mend much else
-        notes = notes or check()
-    return notes + influence_notes(estimator, fitter, fit, design, build)
 
 
 def _fit_batch(

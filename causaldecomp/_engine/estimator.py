@@ -30,7 +30,7 @@ class SampleFit:
     overlap: Overlap | None = None
     notes: list[Note] = field(default_factory=list)
     checks: list[Callable[[], list[Note]]] = field(default_factory=list)
-    """The method's own searches for a missed term. The driver runs those of a first fit."""
+    """The method's own searches for a missed term. Only those of a first fit are run."""
     kept: Array | None = None
     """The rows that trimming leaves. The driver fills in this and `log`."""
     log: Log = field(default_factory=Log)
@@ -52,6 +52,9 @@ class Estimator(ABC):
     Near zero their error is of the second order, whose variance the default errors count once, and
     robust errors twice, as the jackknife does.
     """
+
+    traces_robust_errors = False
+    """Whether a robust fitter gives it the default's scores, with all the rest in their traces."""
 
     def __init__(self, models: NuisanceModels) -> None:
         self.models = models

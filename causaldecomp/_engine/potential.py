@@ -42,7 +42,7 @@ class OutcomeByLevel:
         self._at: list[Matrix] | None = None
         if role in sample.supplied or has_treatment or (own is not None and formula_is_whole):
             model = models.declare(role, default, sample.outcome, columns=self.labels, rows=rows)
-            self._models = [model]
+            self.models = [model]
             if model.supplied is not None:
                 return
             self._at = [
@@ -63,7 +63,7 @@ class OutcomeByLevel:
                 )
             return
         model = models.declare(role, default, sample.outcome)
-        self._models = [
+        self.models = [
             replace(
                 model,
                 name=f"{model.name} ({treatment.describe(code)})",
@@ -74,9 +74,9 @@ class OutcomeByLevel:
 
     def predict(self, fold: Fold) -> Array:
         """A column for each level."""
-        if self._at is not None or self._models[0].supplied is not None:
-            return fold.predict(self._models[0], self._at)
-        return as_columns([fold.predict(model) for model in self._models])
+        if self._at is not None or self.models[0].supplied is not None:
+            return fold.predict(self.models[0], self._at)
+        return as_columns([fold.predict(model) for model in self.models])
 
     def columns(self, predictions: Array) -> dict[Any, Array]:
         return dict(zip(self.labels, plain(predictions).T, strict=True))
@@ -84,16 +84,16 @@ class OutcomeByLevel:
     def model_of(self, code: int) -> tuple[Model, Matrix]:
         """A level's model, and the features at which it predicts for that level."""
         at = list(self.codes).index(code)
-        model = self._models[at if len(self._models) > 1 else 0]
+        model = self.models[at if len(self.models) > 1 else 0]
         return model, model.features.values if self._at is None else self._at[at]
 
     def at_own_level(self, columns: Mapping[Any, Array]) -> list[tuple[Model, Array]]:
         """Each model with its predictions for the levels that its rows really have."""
         predictions = [columns[label] for label in self.labels]
-        if len(self._models) == len(predictions):
-            return list(zip(self._models, predictions, strict=True))
+        if len(self.models) == len(predictions):
+            return list(zip(self.models, predictions, strict=True))
         own = [self._treatment.codes == code for code in self.codes]
-        return [(self._models[0], np.select(own, predictions))]
+        return [(self.models[0], np.select(own, predictions))]
 
 
 def pseudo_outcome(

@@ -130,10 +130,10 @@ def as_columns(columns: Sequence[Array]) -> Array:
 
 def stabilize(values: Array, weights: Array) -> Array:
     """The values over their weighted mean."""
+    mean = weights @ plain(values) / weights.sum()
     if not isinstance(values, Traced):
-        return values * (weights.sum() / (weights @ values))
+        return values / mean
     shares = weights / weights.sum()
-    mean = shares @ values.values
     return values / Traced(
         mean,
         [(values, lambda outer: outer * shares)],

@@ -249,10 +249,12 @@ class Fold:
             target = (target[:, None] == np.arange(model.classes)).astype(float)
         place = model.identity, self._number
         regression = regression or self.regression(model)
-        fit = self._solved and self._solved.fit(model, regression, target, self._fitter.abridged)
+        fit = self._solved and self._solved.fit(model, regression, target)
         fit = fit or regression.fit(family, target, self._fitter.starts.get(place))
         if self._solved:
             self._solved.keep_fit(model, fit, target)
+        if self._fitter.abridged:
+            fit = fit.again(regression, rough=True)
         if not fit.converged and isinstance(model.learner, LogitLink):
             self.log.without_link.add(model.name)
             return regression.fit(LeastSquares(), target)

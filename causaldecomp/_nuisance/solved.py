@@ -31,15 +31,15 @@ class Solved:
     ) -> None:
         self._regressions.setdefault(model.identity, (weights, rows, regression.again()))
 
-    def fit(self, model: Model, regression: Regression, target: Array, rough: bool) -> Fit | None:
-        """`target` is the model's as its family takes it. If `rough`, errors may be 1% off."""
+    def fit(self, model: Model, regression: Regression, target: Array) -> Fit | None:
+        """`target` is the model's as its family takes it."""
         if model.identity not in self._fits or model.is_least_squares:  # which is one pass anyway
             return None
         fit, own_target = self._fits[model.identity]
         if fit.family.name != model.family.name or not np.array_equal(own_target, target):
             return None
         if np.array_equal(fit.regression.weights, regression.weights):
-            return fit.again(regression, rough=rough)
+            return fit.again(regression)
         return None
 
     def keep_fit(self, model: Model, fit: Fit, target: Array) -> None:
@@ -59,7 +59,7 @@ class _Inherited(Solved):
         super().__init__()
         self._whole, self._rows = whole, rows
 
-    def fit(self, model: Model, regression: Regression, target: Array, rough: bool) -> Fit | None:
+    def fit(self, model: Model, regression: Regression, target: Array) -> Fit | None:
         if model.identity not in self._whole:
             return None
         fit, own_target = self._whole[model.identity]

@@ -1,5 +1,6 @@
 """Warnings come from evidence: each is given where its trouble is, and not where it isn't."""
 
+import pickle
 import re
 
 import numpy as np
@@ -297,15 +298,15 @@ def test_the_checks_and_trimming_solve_no_model_again(monkeypatch, options):
 
 
 @pytest.mark.parametrize(
-    ("method", "formula", "estimates"),
+    ("method", "formula", "compared"),
     [
-        (cd.decompose, "exp(2 * y) ~ d | g | x", 1),  # a long tail is not the models' doing
-        (cd.decompose, "y ~ d | g | x + I(index < 4)", 1),  # nor does one rare level count
-        (cd.slopes, "y ~ d | exp(z) | x", 2),  # but a slope rests on the far backgrounds
+        (cd.decompose, "exp(2 * y) ~ d | g | x", False),  # a long tail is not the models' doing
+        (cd.decompose, "y ~ d | g | x + I(index < 4)", False),  # nor does one rare level count
+        (cd.slopes, "y ~ d | exp(z) | x", True),  # but a slope rests on the far backgrounds
     ],
 )
-def test_a_long_sample_is_estimated_again_only_if_rows_that_count_have_leverage(
-    monkeypatch, method, formula, estimates
+def test_robust_errors_are_sought_only_if_rows_that_count_have_leverage(
+    monkeypatch, method, formula, compared
 ):
     calls, crossfit = [], Fitter.crossfit
 
@@ -315,7 +316,27 @@ def test_a_long_sample_is_estimated_again_only_if_rows_that_count_have_leverage(
 
     monkeypatch.setattr(Fitter, "crossfit", counted)
     method(formula, drawn(20_000).reset_index())
-    assert len(calls) == estimates
+    assert [fitter.robust for fitter in calls] == [compared]
+
+
+@pytest.mark.parametrize(
+    ("method", "formula"),
+    [
+        (cd.decompose, "y ~ d | g | x + z"),
+        (cd.decompose, "y ~ d | g + z | x"),
+        (cd.heterogeneity, "y ~ t | g | x + z"),
+        (cd.slopes, "y ~ d | x | z"),
+    ],
+)
+@pytest.mark.parametrize("options", [{}, {"trim": 0.02, "cluster": "pair"}], ids=str)
+def test_keeping_traces_changes_no_number_and_no_warning(monkeypatch, method, formula, options):
+    data = drawn(300, pull=lambda r: r.x - 1).assign(pair=lambda rows: rows.index // 2)
+    traced = method(formula, data, **options)
+    monkeypatch.setattr("causaldecomp._engine.cautions.against_robust.is_long", lambda _: True)
+    twice = method(formula, data, **options)
+    pd.testing.assert_frame_equal(traced.tidy(), twice.tidy(), check_exact=True)
+    assert traced.notes == twice.notes
+    assert len(pickle.dumps(traced)) == pytest.approx(len(pickle.dumps(twice)), rel=0.02)
 
 
 @pytest.mark.parametrize("learner", ["glm", "lasso"])

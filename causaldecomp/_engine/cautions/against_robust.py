@@ -1,27 +1,25 @@
-"""Compares the default standard errors with the robust ones."""
+"""Compares the default standard errors with the robust ones, where they might differ."""
 
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
+from functools import cached_property
 
 import numpy as np
 from scipy import special
 
 from ..._inference.design import Design
-from ..._inference.estimate import Estimate, Score, accumulate, total
-from ..._inference.traced import scores_of_models
 from ..._messages import CausalDecompError, listing
 from ..._notes import MUCH_LARGER, TOO_NARROW, Note, NoteKind
 from ..._nuisance.crossfit import Fitter, Log
 from ..._types import Array
 from ..estimator import Build, Estimator, SampleFit
-from ..keys import MAIN, Key
-from ..robust import Edge, trims_by_estimate
+from ..keys import Key
+from ..robust import trims_by_estimate
 from .imbalance import is_imbalanced
-from .leverage import is_thin
-from .subsample import subsample_of
+from .leverage import has_high_leverage, has_small_cells, is_sure_to_be_thin
+from .ratios import Default, Ratios, ratios_in, ratios_of
+from .subsample import is_long, subsample_of
 
 _LARGER_FOR_A_COVARIANCE = 2.0
 """Where its default error is right, the ratio scatters widely around √2."""
@@ -30,48 +28,77 @@ _LARGER_IF_IMBALANCED = 1.5
 _TOO_MANY_REJECTIONS = 0.125
 """Of a joint 5% test, in which errors that are each a little too small add up."""
 
-Test = dict[Key, float]
-"""A main term alone, or the estimates of a joint test, each with its weight in one contrast."""
-Ratios = list[tuple[Test, float]]
-"""Each test's robust error over its default one."""
 
+class AgainstRobust:
+    """Robust errors take time, so they are found only where the rows are thin or imbalanced.
 
-def larger_robust_errors(
-    estimator: Estimator,
-    fitter: Fitter,
-    fit: SampleFit,
-    design: Design,
-    build: Build,
-    variances: Array,
-) -> list[Note]:
-    """They cost a second estimate, which is made only where the rows are thin or imbalanced.
-
-    Elsewhere, and for machine learners, only the edge of trimming is looked at. `build` and each
-    row's share of the `variances` serve for a subsample.
+    Elsewhere, and for machine learners, only the edge of trimming is looked at.
     """
-    models, potential = estimator.models, estimator.potential
-    if models.options.vcov != "influence" or models.options.refits or fit.overlap is None:
-        return []
-    again = replace(fitter, abridged=True, log=Log(), starts=fitter.log.coefficients, known={})
-    fold, parametric = again.whole(), models.all_parametric
 
-    def error(scores: Array) -> float:
-        alone = design.units is None
-        root = scores if alone else design.root_at(estimator.sample.positions, scores)
-        return float(np.linalg.norm(root))
+    def __init__(self, estimator: Estimator, fitter: Fitter, design: Design, build: Build) -> None:
+        """Before the estimate is made. `build` serves for a subsample."""
+        self._estimator, self._design, self._build = estimator, design, build
+        options = estimator.models.options
+        self._applies = options.vcov == "influence" and not options.refits
+        self._fitter = replace(
+            fitter, abridged=True, log=Log(), starts=fitter.log.coefficients, known={}
+        )
+        self._looks_first = (
+            self._applies
+            and estimator.traces_robust_errors
+            and estimator.models.all_parametric
+            and fitter.folds is None
+            and not is_long(estimator)
+        )
 
-    try:
-        imbalanced = bool(parametric and potential and is_imbalanced(potential, fold, fit.overlap))
-        thin = imbalanced or (parametric and is_thin(estimator, fold, fit))
-        if not (thin or trims_by_estimate(models, fitter)):
+    @cached_property
+    def wants_traces(self) -> bool:
+        """Whether they are sure to be needed. Kept from the estimate, they spare a second one."""
+        with suppress(CausalDecompError):  # the estimate will raise it
+            return self._looks_first and is_sure_to_be_thin(self._estimator, self._fitter.whole())
+        return False
+
+    def notes(self, fit: SampleFit, scores: Mapping[Key, Array], variances: Array) -> list[Note]:
+        """Given the `scores` of some terms, and each row's share of their `variances`."""
+        if not self._applies or fit.overlap is None:
             return []
-        again = replace(again, robust=thin)
-        ratios = _in_a_subsample(estimator, again, build, variances) if parametric else []
-        ratios = ratios or _ratios(estimator, again, fit.estimates, error)
-    except CausalDecompError:  # a check that nobody asked for must not stop the fit
+        estimator, fitter = self._estimator, self._fitter
+        potential, parametric = estimator.potential, estimator.models.all_parametric
+        try:
+            imbalanced = bool(
+                parametric and potential and is_imbalanced(potential, fitter.whole(), fit.overlap)
+            )
+            thin = imbalanced or (parametric and self._is_thin(fit))
+            if not (thin or trims_by_estimate(estimator.models, fitter)):
+                return []
+            fitter = replace(fitter, robust=thin)
+            default = Default(fit.estimates, self._error, self.wants_traces, scores)
+            ratios = self._in_a_subsample(fitter, variances) if parametric else []
+            ratios = ratios or ratios_of(estimator, fitter, default)
+        except CausalDecompError:  # a check that nobody asked for must not stop the fit
+            return []
+        for_a_covariance = _LARGER_IF_IMBALANCED if imbalanced else _LARGER_FOR_A_COVARIANCE
+        return _notes(estimator, fitter, ratios, for_a_covariance)
+
+    def _is_thin(self, fit: SampleFit) -> bool:
+        if self.wants_traces or has_small_cells(self._estimator, fit):
+            return True
+        if self._looks_first:
+            return False
+        outcomes = [model for model, _ in self._estimator.fitted_outcomes(fit)]
+        return has_high_leverage(self._estimator, self._fitter.whole(), outcomes)
+
+    def _in_a_subsample(self, fitter: Fitter, variances: Array) -> Ratios:
+        """Empty if the sample is too short for one, or the models cannot be fitted to it."""
+        with suppress(CausalDecompError):
+            if part := subsample_of(self._estimator, fitter, self._build, variances):
+                return ratios_in(part)
         return []
-    for_a_covariance = _LARGER_IF_IMBALANCED if imbalanced else _LARGER_FOR_A_COVARIANCE
-    return _notes(estimator, fitter, ratios, for_a_covariance)
+
+    def _error(self, scores: Array) -> float:
+        design, positions = self._design, self._estimator.sample.positions
+        root = scores if design.units is None else design.root_at(positions, scores)
+        return float(np.linalg.norm(root))
 
 
 def _notes(
@@ -97,69 +124,6 @@ def _notes(
         f'for the fact {cause}. {TOO_NARROW} Use vcov="robust".'
     )
     return [Note(NoteKind.ROBUST_IS_LARGER, text)]
-
-
-def _in_a_subsample(estimator: Estimator, fitter: Fitter, build: Build, variances: Array) -> Ratios:
-    """Empty if the sample is too short for one, or the models cannot be fitted to it."""
-    with suppress(CausalDecompError):
-        if part := subsample_of(estimator, fitter, build, variances):
-            default = part.estimator.estimate(replace(part.fitter, robust=False)).estimates
-            return _ratios(part.estimator, part.fitter, default, part.error)
-    return []
-
-
-def _ratios(
-    estimator: Estimator,
-    fitter: Fitter,
-    default: Mapping[Key, Estimate],
-    error: Callable[[Array], float],
-) -> Ratios:
-    """`error` turns scores into a standard error."""
-    models, score = estimator.models, partial(_score, estimator.sample.size)
-    checked = _checked(default, estimator.tested)
-    tests = _tests(checked, lambda key: error(score({key: 1.0}, default).values))
-    scores = [score(test, default) for test in tests]
-    before = [error(each.values) for each in scores]
-    if fitter.robust:
-        robust = estimator.estimate(fitter).estimates
-        scores = [score(test, robust) for test in tests]
-    if trims_by_estimate(models, fitter):
-        Edge(models, fitter).add_to(scores)
-    return [
-        (test, error(after.values) / own)
-        for test, after, own in zip(tests, scores, before, strict=True)
-        if own > 1e-10 * max(before)  # else the term is zero by construction
-    ]
-
-
-def _score(size: int, test: Test, estimates: Mapping[Key, Estimate]) -> Score:
-    contrast = total(weight * estimates[key] for key, weight in test.items())
-    found = Score(accumulate(contrast.parts.items(), size))
-    if sums := contrast.traced_sums():
-        found.values += scores_of_models(*sums)
-    return found
-
-
-def _checked(estimates: Mapping[Key, Estimate], tables: Mapping[str, str]) -> list[Key]:
-    """The outer quantiles stand for all."""
-    quantiles = sorted(key.quantile for key in estimates if key.quantile)
-    wanted = {None, *quantiles[:1], *quantiles[-1:]}
-    return [key for key in estimates if key.table in tables and key.quantile in wanted]
-
-
-def _tests(keys: Iterable[Key], error: Callable[[Key], float]) -> list[Test]:
-    """With signs that alternate, what a joint test's estimates share cancels, as in the test."""
-    alone, joint = [], defaultdict[tuple[str, str], Test](dict)
-    for key in keys:
-        if key.table == MAIN:
-            alone.append({key: 1.0})
-        else:
-            joint[key.table, key.comparison][key] = error(key)
-    for test in joint.values():
-        typical = float(np.median(list(test.values())))
-        for at, (key, own) in enumerate(test.items()):
-            test[key] = (-1) ** at * typical / own if own else 0.0
-    return [*alone, *joint.values()]
 
 
 def _rejections(ratio: float, terms: int) -> float:

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from ..._inference.design import Design
-from ..._inference.estimate import Estimate, accumulate
 from ..._messages import counted, listing, percent
 from ..._notes import TOO_NARROW, Note, NoteKind
 from ..._nuisance.learner import kind_of
@@ -32,7 +31,7 @@ _FEW_DOMINANT_CLUSTERS = 9
 
 
 def thin_variances(
-    estimates: Mapping[Key, Estimate], weights: Array
+    estimates: Mapping[Key, Array], weights: Array
 ) -> tuple[dict[Key, Array], Array]:
     """The scores of the estimates whose variance rests on few rows, and each row's part in all.
 
@@ -43,8 +42,7 @@ def thin_variances(
     shares = weights / weights.sum()
     effective, inverse = 1 / (shares @ shares), 1 / shares
     squares = np.empty(len(weights))
-    for key, estimate in estimates.items():
-        scores = accumulate(estimate.parts.items(), len(weights))
+    for key, scores in estimates.items():
         np.square(np.multiply(scores, inverse, out=squares), out=squares)
         variance = float(shares @ squares)
         widest = max(widest, variance)
@@ -126,7 +124,7 @@ def _squared_skewness(scores: Array) -> float:
 
 
 def dominant_clusters(
-    estimates: Mapping[Key, Estimate], models: NuisanceModels, design: Design
+    scores: Mapping[Key, Array], models: NuisanceModels, design: Design
 ) -> list[Note]:
     """Clusters of very unequal size, such as states, count for fewer than they are."""
     sample, cells = models.sample, models.cells.codes
@@ -139,7 +137,6 @@ def dominant_clusters(
     if all(effective_count(weights**2) >= _FEW_DOMINANT_CLUSTERS for weights in in_cells):
         return []  # even if the clusters' own effects were all of the variance
     count = int(np.count_nonzero(np.bincount(sample.clusters)))
-    scores = {key: accumulate(e.parts.items(), sample.size) for key, e in estimates.items()}
     sizes = {key: np.abs(each).max() for key, each in scores.items()}
     behind = {
         key: _clusters_behind(scores[key] / size, sample, design)

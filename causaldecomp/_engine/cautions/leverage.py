@@ -1,5 +1,7 @@
 """Whether a fit is thin enough for robust errors to differ from the default's."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..._nuisance.crossfit import Fold
@@ -15,15 +17,31 @@ _HIGH_LEVERAGE = 1 / 8
 _ROWS_EXAMINED = 400
 
 
-def is_thin(estimator: Estimator, fold: Fold, fit: SampleFit) -> bool:
-    """Whether a cell is small, or a model predicts for some rows from very few."""
+def has_small_cells(estimator: Estimator, fit: SampleFit) -> bool:
     overlap = fit.overlap
     assert overlap is not None
     cells = overlap.effective_rows[:, list(overlap.needed or range(overlap.rows.shape[1]))]
-    if cells[cells > 0].min() < _ROWS_FOR_A_CELL or estimator.has_thin_weights(fit):
+    return cells[cells > 0].min() < _ROWS_FOR_A_CELL or estimator.has_thin_weights(fit)
+
+
+def is_sure_to_be_thin(estimator: Estimator, fold: Fold) -> bool:
+    """By what is known before any model is fitted, for a method with potential outcomes."""
+    assert estimator.potential is not None
+    cells = np.bincount(estimator.models.cells.codes)
+    if cells[cells > 0].min() < _ROWS_FOR_A_CELL:
         return True
+    return has_high_leverage(estimator, fold, estimator.potential.models)
+
+
+def has_high_leverage(estimator: Estimator, fold: Fold, outcomes: Sequence[Model]) -> bool:
+    """Whether a model predicts for some rows from very few.
+
+    The outcome models have the fewest rows, so another is examined only if it has more columns.
+    """
+    widest = max((model.features.values.width for model in outcomes), default=0)
+    wider = [model for model in estimator.models.declared if model.features.values.width > widest]
     rows = _in_proportion_to(estimator.emphasis(fold.weights))
-    for model in _thinnest(estimator, fit):
+    for model in (*outcomes, *wider):
         regression, values = fold.regression(model), model.features.values[rows]
         shares = fold.weights[rows] / regression.select(fold.weights).sum()
         if (shares * regression.reach(values)).max() > _HIGH_LEVERAGE:
@@ -44,13 +62,6 @@ def _of_clusters(regression: Regression) -> float:
     totals = regression.values.totals_by(places[clusters], len(largest) + 1, regression.weights)
     totals = totals[:, :-1]  # the last holds all the smaller ones
     return float(((totals * (regression.inverse_gram @ totals)).sum(0) / shares[largest]).max())
-
-
-def _thinnest(estimator: Estimator, fit: SampleFit) -> list[Model]:
-    """The outcome models, which have the fewest rows, and any with more columns than they."""
-    outcomes = [model for model, _ in estimator.fitted_outcomes(fit)]
-    widest = max((model.features.values.width for model in outcomes), default=0)
-    return outcomes + [m for m in estimator.models.declared if m.features.values.width > widest]
 
 
 def _in_proportion_to(sizes: Array) -> Array:

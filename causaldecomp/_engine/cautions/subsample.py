@@ -40,13 +40,9 @@ def subsample_of(
     would be too noisy at the very rows that count.
     """
     sample, models = estimator.sample, estimator.models
-    widest = max(model.features.values.width for model in models.declared)
-    equations = max(models.weighting.classes - 1, 1)
-    wanted = max(
-        _LEAST_UNITS, _FOR_A_COEFFICIENT * widest * equations, _FOR_A_ROOT * math.sqrt(sample.size)
-    )
-    if wanted > _LARGEST_SHARE * sample.size or fitter.solved is None or fitter.folds is not None:
+    if not is_long(estimator) or fitter.solved is None or fitter.folds is not None:
         return None
+    wanted = _units_wanted(estimator)
     emphasis = estimator.emphasis(fitter.all_weights)
     sizes = _shares(variances) + _shares(_shares(emphasis) ** 2) + 1 / sample.size
     sizes[sample.variables.examples()] = 1
@@ -71,6 +67,19 @@ def subsample_of(
         starts={},
     )
     return Subsample(part, own, chances)
+
+
+def is_long(estimator: Estimator) -> bool:
+    """Whether a subsample might be quicker."""
+    return _units_wanted(estimator) <= _LARGEST_SHARE * estimator.sample.size
+
+
+def _units_wanted(estimator: Estimator) -> float:
+    models = estimator.models
+    widest = max(model.features.values.width for model in models.declared)
+    coefficients = widest * max(models.weighting.classes - 1, 1)
+    root = math.sqrt(estimator.sample.size)
+    return max(_LEAST_UNITS, _FOR_A_COEFFICIENT * coefficients, _FOR_A_ROOT * root)
 
 
 def _shares(values: Array) -> Array:

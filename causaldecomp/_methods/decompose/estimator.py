@@ -53,6 +53,7 @@ class Decomposition(Estimator):
         self._rule = None if settings.rule is None else settings.rule[sample]
         self._several = len(self.treatment.labels) > 2
         self._quantiles = None
+        self.traces_robust_errors = not settings.quantiles
         self.header["Treatment"] = treated_against(self.treatment)
         if sample.roles.within:
             self.header["Within"] = ", ".join(term.label for term in sample.roles.within)

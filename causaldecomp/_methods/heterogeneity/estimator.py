@@ -67,6 +67,7 @@ class Heterogeneity(Estimator):
     treatment: Levels
     tested: ClassVar = {MAIN: "", VERSION_GAPS: "single versions in tests()"}
     covariances = frozenset({"individual_targeting", "composition"})
+    traces_robust_errors = True
 
     def __init__(self, sample: Sample, options: Options, settings: Settings) -> None:
         versions, arm = read_versions(sample, options, *settings.partition.open())

@@ -27,6 +27,7 @@ from .models import Models, Settings
 class Slopes(Estimator):
     models: Models
     treatment: Levels
+    traces_robust_errors = True
 
     def __init__(self, sample: Sample, options: Options, settings: Settings) -> None:
         super().__init__(models := Models(sample, options, settings))

@@ -1,0 +1,63 @@
+"""The searches for trouble that take time, which only the first fit of a sample gets."""
+
+from dataclasses import replace
+
+from ..._inference.design import Design
+from ..._inference.estimate import accumulate, scores_in
+from ..._notes import Note, NoteKind, any_of
+from ..._nuisance.crossfit import Fitter
+from ..estimator import Build, Estimator, SampleFit
+from ..keys import MAIN
+from .against_robust import AgainstRobust
+from .concentration import (
+    dominant_clusters,
+    dominant_rows,
+    long_tails,
+    thin_spreads,
+    thin_variances,
+)
+from .missed import missed_terms
+
+_OF_THIN_DATA = NoteKind.POOR_OVERLAP, NoteKind.FEW_EFFECTIVE_ROWS, NoteKind.FEW_CLUSTERS
+
+
+class Checks:
+    def __init__(self, estimator: Estimator, fitter: Fitter, design: Design, build: Build) -> None:
+        self._estimator, self._design = estimator, design
+        self._against_robust = AgainstRobust(estimator, fitter, design, build)
+        traced = self._against_robust.wants_traces
+        self.fitter = replace(fitter, robust=True, abridged=True) if traced else fitter
+        """To estimate with. It gives the same numbers, and may keep traces for `notes`."""
+
+    def notes(self, fit: SampleFit) -> list[Note]:
+        """Afterwards the fit has no traces."""
+        notes = self._of_models(fit) + self._of_scores(fit)
+        if self._against_robust.wants_traces:
+            for score in scores_in(fit.estimates.values()):
+                score.trace = None
+        return notes
+
+    def _of_models(self, fit: SampleFit) -> list[Note]:
+        assert fit.overlap is not None
+        estimator = self._estimator
+        notes = missed_terms(estimator.models, estimator.fitted_outcomes(fit), fit.overlap)
+        for check in fit.checks:  # a term that is named already will mend much else
+            notes = notes or check()
+        return notes
+
+    def _of_scores(self, fit: SampleFit) -> list[Note]:
+        """One cause of narrow intervals is enough to name."""
+        estimator, sample = self._estimator, self._estimator.sample
+        main = {
+            key: accumulate(estimate.parts.items(), sample.size)
+            for key, estimate in fit.estimates.items()
+            if key.table == MAIN and not key.quantile
+        }
+        thin, variances = thin_variances(main, self.fitter.all_weights)
+        notes = self._against_robust.notes(fit, main, variances) + dominant_rows(thin, fit.overlap)
+        if notes or any_of([*estimator.notes, *fit.notes], *_OF_THIN_DATA):
+            return notes
+        notes = long_tails(thin, sample.outcome)
+        return (
+            notes or dominant_clusters(main, estimator.models, self._design) or thin_spreads(thin)
+        )

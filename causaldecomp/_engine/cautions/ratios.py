@@ -1,0 +1,88 @@
+"""How much larger a fit's robust standard errors are than its default ones."""
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ..._inference.estimate import Estimate, Score, accumulate, total
+from ..._inference.traced import scores_of_models
+from ..._nuisance.crossfit import Fitter
+from ..._types import Array
+from ..estimator import Estimator
+from ..keys import MAIN, Key
+from ..robust import Edge, trims_by_estimate
+from .subsample import Subsample
+
+Test = dict[Key, float]
+"""A main term alone, or the estimates of a joint test, each with its weight in one contrast."""
+Ratios = list[tuple[Test, float]]
+"""Each test's robust error over its default one."""
+
+
+@dataclass(frozen=True)
+class Default:
+    """The estimates with their default errors."""
+
+    estimates: Mapping[Key, Estimate]
+    error: Callable[[Array], float]
+    """From scores to a standard error."""
+    is_traced: bool
+    scores: Mapping[Key, Array] = field(default_factory=dict)
+    """Those that are at hand."""
+
+
+def ratios_in(part: Subsample) -> Ratios:
+    traced = part.estimator.traces_robust_errors
+    fit = part.estimator.estimate(part.fitter if traced else replace(part.fitter, robust=False))
+    return ratios_of(part.estimator, part.fitter, Default(fit.estimates, part.error, traced))
+
+
+def ratios_of(estimator: Estimator, fitter: Fitter, default: Default) -> Ratios:
+    """Unless the fitter is robust, only the edge of trimming is added."""
+    models, size = estimator.models, estimator.sample.size
+    of_terms = dict(default.scores)
+    checked = _checked(default.estimates, estimator.tested)
+    for key in set(checked) - set(of_terms):
+        of_terms[key] = accumulate(default.estimates[key].parts.items(), size)
+    tests = _tests(checked, lambda key: default.error(of_terms[key]))
+    scores = [Score(np.dot(list(t.values()), [of_terms[key] for key in t])) for t in tests]
+    before = [default.error(each.values) for each in scores]
+    if fitter.robust:
+        robust = default.estimates if default.is_traced else estimator.estimate(fitter).estimates
+        for test, score in zip(tests, scores, strict=True):
+            contrast = total(weight * robust[key] for key, weight in test.items())
+            if not estimator.traces_robust_errors:
+                score.values = accumulate(contrast.parts.items(), size)
+            if sums := contrast.traced_sums():
+                score.values += scores_of_models(*sums)
+    if trims_by_estimate(models, fitter):
+        Edge(models, fitter).add_to(scores)
+    return [
+        (test, default.error(after.values) / own)
+        for test, after, own in zip(tests, scores, before, strict=True)
+        if own > 1e-10 * max(before)  # else the term is zero by construction
+    ]
+
+
+def _checked(estimates: Mapping[Key, Estimate], tables: Mapping[str, str]) -> list[Key]:
+    """The outer quantiles stand for all."""
+    quantiles = sorted(key.quantile for key in estimates if key.quantile)
+    wanted = {None, *quantiles[:1], *quantiles[-1:]}
+    return [key for key in estimates if key.table in tables and key.quantile in wanted]
+
+
+def _tests(keys: list[Key], error: Callable[[Key], float]) -> list[Test]:
+    """With signs that alternate, what a joint test's estimates share cancels, as in the test."""
+    alone, joint = [], defaultdict[tuple[str, str], Test](dict)
+    for key in keys:
+        if key.table == MAIN:
+            alone.append({key: 1.0})
+        else:
+            joint[key.table, key.comparison][key] = error(key)
+    for test in joint.values():
+        typical = float(np.median(list(test.values())))
+        for at, (key, own) in enumerate(test.items()):
+            test[key] = (-1) ** at * typical / own if own else 0.0
+    return [*alone, *joint.values()]
