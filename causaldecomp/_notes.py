@@ -30,6 +30,7 @@ class NoteKind(Enum):
     OMITTED_TERM = auto()
     OMITTED_TREATMENT = auto()
     MISSED_TERM = auto()
+    LINEAR_BEYOND_THE_MEAN = auto()
 
     # The learners
     LEARNER_CAVEAT = auto()
@@ -69,6 +70,7 @@ class NoteKind(Enum):
     DEGENERATE_QUANTILE = auto()
     HEAPED_QUANTILE = auto()
     FEW_ROWS_BEYOND = auto()
+    THIN_DENSITY = auto()
     UNSTABLE_SHARES = auto()
     MANY_VALUES = auto()
     THIN_CELLS = auto()

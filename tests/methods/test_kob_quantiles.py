@@ -95,6 +95,31 @@ def test_few_rows_beyond_are_warned_of(rif):
         cd.kob("y ~ x | g", earnings(400), quantiles=[0.5, 0.99], rif=rif)
 
 
+@pytest.mark.parametrize(
+    ("options", "noted"),
+    [({}, False), ({"rif": "group"}, True), ({"rif": "none"}, False), ({"scale": "rank"}, False)],
+    ids=str,
+)
+def test_a_density_that_few_rows_give_gets_a_note(options, noted):
+    notes = cd.kob("y ~ x | g", log_wages(800), quantiles=[0.1, 0.5], **options).notes
+    assert len(notes) == noted
+    assert all(note.startswith("The density at the quantile 0.1 rests") for note in notes)
+
+
+@pytest.mark.parametrize(
+    ("formula", "options", "places"),
+    [
+        ("y ~ x | g", {"quantiles": 0.5}, "at the quantile 0.5"),
+        ("y ~ x | g", {}, None),
+        ("y ~ I(x > 0) | g", {"quantiles": 0.5}, None),  # a coefficient for each cell
+    ],
+)
+def test_a_regression_beyond_the_mean_gets_a_note(formula, options, places):
+    notes = cd.kob(formula, log_wages(1500), estimator="regression", **options).notes
+    assert len(notes) == bool(places)
+    assert all(f"take the regression to be linear {places}." in note for note in notes)
+
+
 def rounded(seed, **options):
     """x has no bearing on these wages, so nothing is explained."""
     wages = earnings(3000, seed).assign(y=lambda rows: (rows.y / 500).round() / 4)

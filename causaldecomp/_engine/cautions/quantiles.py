@@ -12,7 +12,7 @@ from ..._types import Array
 
 _LARGE_HEAP = 0.2
 _MUCH_OF_A_DENSITY = 0.1
-_FEW_BEYOND = 10
+_FEW_BEYOND, _FEW_FOR_A_DENSITY = 10, 60
 _EDGE_REACH = 2.5
 """In standard errors of the CDF: how far off an edge is that another sample might cross."""
 _LARGE_JUMP = 1.25
@@ -87,6 +87,20 @@ def few_rows_beyond(rows: Mapping[str, float], quantiles: Sequence[float]) -> li
         f"{TOO_NARROW} Use quantiles nearer the middle."
     )
     return [Note(NoteKind.FEW_ROWS_BEYOND, text)]
+
+
+def thin_densities(distributions: Iterable[Distribution], quantiles: Sequence[float]) -> list[Note]:
+    """For RIFs. A density that is too high by chance shrinks both estimate and interval."""
+    rows = min(each.effective_rows for each in distributions)
+    thin = [p for p in quantiles if min(p, 1 - p) * rows < _FEW_FOR_A_DENSITY]
+    if not thin:
+        return []
+    text = (
+        f"The density at {_listed(thin)} rests on few rows, so the intervals of explained and "
+        'unexplained there may cover only about 90% of the time. Those of rif="none" do not '
+        "depend on it so much."
+    )
+    return [Note(NoteKind.THIN_DENSITY, text, serious=False)]
 
 
 def heaps_in_reach(distribution: Distribution, p: float, reach: float = _EDGE_REACH) -> Array:

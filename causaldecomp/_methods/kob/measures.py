@@ -168,7 +168,8 @@ class Measuring:
             advice = 'With rif="none", the total\'s interval allows for heaps.'
             notes = notes or cautions.spikes_in_densities(scopes, self._measures.smoothers)
         notes = notes or cautions.jumps_at_heaps(self._jumps(groups), advice)
-        return notes + cautions.few_rows_beyond(rows, quantiles)
+        notes += cautions.few_rows_beyond(rows, quantiles)
+        return notes if notes or self.settings.ranks else cautions.thin_densities(scopes, quantiles)
 
     def _statistic(self, average: Average, measure: Measure) -> Statistic:
         distribution, settings = self.distribution(average), self.settings

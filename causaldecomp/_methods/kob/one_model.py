@@ -23,6 +23,8 @@ from .split import Split
 from .targets import Target
 
 _MOST_QUANTILES = 5
+_SATURATED = 1e-4
+"""Of the odds' weight, what the regression's columns may leave if they have one for each cell."""
 _OUT_OF_BALANCE = "The group model's weights leave the characteristics out of balance"
 
 
@@ -86,7 +88,22 @@ def of_regression(
         return Estimate.of(beyond @ residuals, beyond * residuals)
 
     cause = "The regression does not fit where the other group's characteristics lie"
-    return _notes(cause, split, terms, correction, observed=False)
+    notes = _notes(cause, split, terms, correction, observed=False)
+    is_saturated = np.abs(beyond).sum() < _SATURATED
+    return notes if notes or is_saturated else _beyond_the_mean(list(terms))
+
+
+def _beyond_the_mean(measures: Sequence[Measure]) -> list[Note]:
+    """A bias of one or two standard errors is usual there, and a sample shows it only at times."""
+    places = [measure.place for measure in measures if measure != MEAN]
+    if not places:
+        return []
+    text = (
+        "The intervals of explained, unexplained and counterfactual take the regression to be "
+        f"linear {listing(places, quote=False, most=4)}. That seldom holds, even where it fits "
+        'the mean. Compare with estimator="dr".'
+    )
+    return [Note(NoteKind.LINEAR_BEYOND_THE_MEAN, text, serious=False)]
 
 
 def _notes(
