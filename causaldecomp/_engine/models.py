@@ -38,6 +38,11 @@ class NuisanceModels(ABC):
     """The terms that its weights should balance."""
     nested = False
     """Whether `predict` has a second stage."""
+    quantiles: Sequence[float] = ()
+    measures_spread = False
+    """What the models must serve besides the mean: quantiles, and a variance or the like."""
+    sensitivity = 1.0
+    """About how many standard errors some term moves if the counterfactual mean is off by one."""
 
     def __init__(self, sample: Sample, options: Options, cells: Cells) -> None:
         cells.check()

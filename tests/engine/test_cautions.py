@@ -192,6 +192,24 @@ def test_so_is_a_curve_or_an_interaction_of_a_factor(term):
     assert z[0] < 2.6 < z[1]  # the treatment has no effect
 
 
+@pytest.mark.parametrize(
+    ("method", "formula", "options", "place"),
+    [
+        (cd.decompose, "y ~ d | g | x + z{}", {"quantiles": [0.1, 0.5]}, "at the quantile 0.1"),
+        (cd.kob, "y ~ x + z{} | d", {"quantiles": 0.9}, "at the quantile 0.9"),
+        (cd.kob, "y ~ x + z{} | d", {"quantiles": 0.9, "scale": "rank"}, "at the quantile 0.9"),
+        (cd.kob, "y ~ x + z{} | d", {"measures": "variance"}, "in the outcome's spread"),
+    ],
+)
+def test_a_term_that_moves_only_the_spread_counts_beyond_the_mean(method, formula, options, place):
+    data = drawn(4000, pull=lambda r: 0.6 * r.x * r.z, level=lambda r: 0 * r.x)
+    data["y"] = (data.y - 0.3 * data.g) * np.where(data.x * data.z > 0, 2.0, 1.0)
+    text = said(method(formula.format(""), data, **options), NoteKind.MISSED_TERM)
+    assert "x:z" in text and f"biases the estimates {place}," in text
+    assert not said(method(formula.format(""), data), NoteKind.MISSED_TERM)
+    assert not said(method(formula.format(" + x:z"), data, **options), NoteKind.MISSED_TERM)
+
+
 def test_each_model_may_miss_its_own_curve():
     data = drawn(8000, pull=lambda r: np.sin(2.5 * r.z), level=lambda r: np.cos(5 * r.z))
     assert not said(cd.decompose(WITH_FACTORS, data))

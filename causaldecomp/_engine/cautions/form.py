@@ -29,10 +29,10 @@ class Equation:
     curvature: Array
 
 
-def examined(weights: Array) -> Array:
-    """A term that matters to n rows shows in some 30 √n of them."""
+def examined(weights: Array, times: float = 1.0) -> Array:
+    """A term that matters to n rows shows in some 30 √n of them. These are so many `times` that."""
     used = np.flatnonzero(weights > 0)
-    count = min(len(used), max(2500, int(30 * math.sqrt(len(used)))))
+    count = min(len(used), int(times * max(2500, 30 * math.sqrt(len(used)))))
     return used[np.linspace(0, len(used) - 1, count).astype(np.intp)]
 
 

@@ -64,7 +64,7 @@ class Models(NuisanceModels):
             "propensity", covariates, treatment, in_denominator=True, decides_trimming=True
         )
         self.notes += absent_levels(sample, covariates, treatment)
-        self.nested = bool(roles.within)
+        self.nested, self.quantiles = bool(roles.within), settings.quantiles
         if roles.within:
             self._declare_models_given_q()
 

@@ -43,12 +43,16 @@ class GivenCharacteristics:
 
 
 class Models(NuisanceModels):
+    sensitivity = 2.0
+    """Most of the counterfactual's noise cancels in `explained`, but all of its bias stays."""
+
     def __init__(self, sample: Sample, options: Options, settings: Settings) -> None:
         super().__init__(sample, options, Cells.of(sample.groups))
         self.settings, roles = settings, sample.roles
         check_controls(sample, settings)
         self.balanced = terms = union(roles.within, roles.explaining)
         self.measures = _measures(sample, settings)
+        self.quantiles, self.measures_spread = settings.quantiles, bool(settings.measures)
         for role in roles.overrides:
             self.notes += extra_terms(sample, role, terms)
         self.full = self._given(terms, {})
