@@ -31,6 +31,7 @@ class NoteKind(Enum):
     OMITTED_TREATMENT = auto()
     MISSED_TERM = auto()
     LINEAR_BEYOND_THE_MEAN = auto()
+    COMMON_EFFECTS = auto()
 
     # The learners
     LEARNER_CAVEAT = auto()

@@ -21,6 +21,7 @@ _TOPICS = {
     NoteKind.OMITTED_TREATMENT: "an omitted treatment",
     NoteKind.MISSED_TERM: "a term that the models miss",
     NoteKind.LINEAR_BEYOND_THE_MEAN: "a linear model beyond the mean",
+    NoteKind.COMMON_EFFECTS: "common effects",
     NoteKind.LEARNER_CAVEAT: "the choice of learner",
     NoteKind.NOT_CROSS_FITTED: "no cross-fitting",
     NoteKind.NOT_DOUBLY_ROBUST: "no double robustness",

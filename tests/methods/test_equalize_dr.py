@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -210,6 +212,44 @@ def test_a_missed_term_is_named_only_if_the_groups_differ_on_it():
         cd.equalize("y ~ m | g + c | x", data.assign(x=data.x + data.m).eval("y = y + m * x"))
     with warned("m:g"):
         cd.equalize("y ~ m | g + c | x", data.eval("y = y + m * g"), estimator="regression")
+
+
+def test_a_slight_difference_in_a_mediators_effect_is_sought_in_many_rows():
+    data = curved(10_000, square=0).eval("y = y + 0.1 * m * g")
+    with warned("m:g"):
+        regression = cd.equalize("y ~ m | g + c | x", data, estimator="regression")
+    right = cd.equalize("y ~ m | g + c | x", data)
+    assert not right.notes
+    assert abs((regression.params - right.params) / regression.bse)["reduction"] > 1
+    (note,) = cd.equalize("y ~ m | g + c | x", curved(3000, square=0), estimator="regression").notes
+    assert "the same in both groups" in note
+
+
+@pytest.mark.parametrize("slopes", [(0, 1, 2, 3), (0, 2, 2, 0)], ids=["a trend", "none"])
+def test_a_mediator_with_levels_may_interact_with_another(slopes):
+    data = curved(6000, square=0)
+    data["level"] = np.digitize(data.g + np.random.default_rng(5).normal(size=6000), [-1, 0, 1])
+    data["y"] += 0.2 * np.take(slopes, data.level) * data.m
+    with warned(r"m:factor\(level\)"):
+        cd.equalize("y ~ m + factor(level) | g + c | x", data)
+
+
+@pytest.mark.parametrize("cuts", [None, [0], [-0.5, 0.5]], ids=str)
+@pytest.mark.parametrize("outcome", ["y", "I(y > 0)"])
+def test_a_gap_in_a_confounder_that_varies_with_the_baseline(outcome, cuts):
+    r, size = np.random.default_rng(0), 20_000
+    data = pd.DataFrame({"c": r.normal(size=size)})
+    data["g"] = (r.logistic(size=size) < data.c - 1) * 1
+    data["x"], data["m"] = r.normal(-0.5 * data.g * data.c), r.normal(-0.5 * data.g)
+    data["x"] = data.x if cuts is None else np.digitize(data.x, cuts)
+    data["y"] = r.normal(0.3 * data.m + 0.5 * data.x)
+    formula = f"{outcome} ~ m | g + c | {'x' if cuts is None else 'factor(x)'}"
+    right = cd.equalize(formula, data, formulas={"confounder": "g * c"})
+    assert not any("confounders' models" in note for note in right.notes)
+    biased = cd.equalize(formula, data)
+    (stated,) = re.findall(r"confounders' models .* by about ([\d.]+),", " ".join(biased.notes))
+    bias = abs(biased.params - right.params)["reduction"]
+    assert float(stated) == pytest.approx(bias, rel=0.4)
 
 
 @pytest.mark.parametrize("estimator", ["imputation", "regression", "dr"])

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._formula.grammar import Factor, Terms, factors_of
 from ..._formula.variables import is_labels
-from ..._matrix import Matrix
+from ..._matrix import Matrix, chunks
 from ..._nuisance.glm import Regression
 from ..._nuisance.model import Model
 from ..._types import Array
@@ -32,8 +32,11 @@ class Equation:
 def examined(weights: Array, times: float = 1.0) -> Array:
     """A term that matters to n rows shows in some 30 √n of them. These are so many `times` that."""
     used = np.flatnonzero(weights > 0)
-    count = min(len(used), int(times * max(2500, 30 * math.sqrt(len(used)))))
-    return used[np.linspace(0, len(used) - 1, count).astype(np.intp)]
+    return spaced(used, int(times * max(2500, 30 * math.sqrt(len(used)))))
+
+
+def spaced(rows: Array, most: int) -> Array:
+    return rows if len(rows) <= most else rows[np.linspace(0, len(rows) - 1, most).astype(np.intp)]
 
 
 def covariates_of(sample: Sample, terms: Terms, rows: Array) -> tuple[list[Factor], Array]:
@@ -72,9 +75,13 @@ def screened(equations: Sequence[Equation], covariates: Array) -> Array:
     """For every product at once, its chi-square as if the model had no other terms."""
     found = np.zeros((covariates.shape[1],) * 2)
     for each in equations:
-        columns = covariates[each.rows]
-        scored = columns * each.scores[:, None]
-        found += (scored.T @ columns) ** 2 / ((scored**2).T @ columns**2 + 1e-300)
+        sums, variances = np.zeros((2, *found.shape))
+        for block in chunks(len(each.rows), len(found)):
+            columns = covariates.T.take(each.rows[block], axis=1)
+            scored = columns * each.scores[block]
+            sums += scored @ columns.T
+            variances += np.square(scored, out=scored) @ np.square(columns, out=columns).T
+        found += sums**2 / (variances + 1e-300)
     return found
 
 

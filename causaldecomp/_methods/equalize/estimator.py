@@ -23,8 +23,9 @@ from ..._nuisance.model import Model
 from ..._types import Array
 from . import equations
 from .baseline import unlike_in_baseline
-from .cautions import missed_by_outcome
+from .confounder_fit import confounders_off
 from .equations import Means, Nuisances
+from .missed import missed_by_outcome
 from .models import ImputationModels, Models, Pair, RegressionModels, group_contrast
 from .ratio_weights import FitWithRatios, RatioWeights
 from .synthetic import DoublyRobustModels
@@ -84,12 +85,14 @@ class _Equalization(Estimator):
     ) -> list[Note]:
         """For the estimators that rest on the outcome model alone."""
         assert fit.overlap is not None
-        sample, chances = self.sample, fit.overlap.probabilities
-        reductions = {
-            pair: fit.estimates[Key(MAIN, sample.comparison(*pair), "reduction")]
-            for pair in sample.pairs
+        chances, reductions = fit.overlap.probabilities, self._reductions(fit)
+        return missed_by_outcome(self.sample, model, outcome, weights, chances, reductions)
+
+    def _reductions(self, fit: SampleFit) -> dict[Pair, Estimate]:
+        return {
+            pair: fit.estimates[Key(MAIN, self.sample.comparison(*pair), "reduction")]
+            for pair in self.sample.pairs
         }
-        return missed_by_outcome(sample, model, outcome, weights, chances, reductions)
 
 
 class ByImputation(_Equalization):
@@ -142,6 +145,12 @@ class ByImputation(_Equalization):
         fit.checks.append(partial(unlike_in_baseline, self.models, fit, weights, mean))
         if (model := self.models.imputer.outcome).is_parametric:
             fit.checks.append(partial(self._missed_terms, model, outcome, fit, weights))
+        if self.models.all_parametric:
+            shares = {g: group.weights for g, group in standardized.items()}
+            reductions = self._reductions(fit)
+            fit.checks.append(
+                partial(confounders_off, sample, imputer, fold, outcome, shares, reductions)
+            )
         return fit
 
     def _fit_of_imputed(
@@ -209,7 +218,18 @@ class ByRegression(_Equalization):
             weights = fitter.weights
             fit.checks.append(partial(unlike_in_baseline, models, fit, weights))
             fit.checks.append(partial(self._missed_terms, models.outcome, full, fit, weights))
+            fit.checks.append(_common_effects)
         return fit
+
+
+def _common_effects() -> list[Note]:
+    """The assumption buys an error for the reduction that is smaller than its own test's."""
+    text = (
+        "This estimator takes each mediator's effect to be the same in both groups. A difference "
+        "that is too small to detect can put the reduction and remaining outside their intervals. "
+        "The default estimator allows for one."
+    )
+    return [Note(NoteKind.COMMON_EFFECTS, text, serious=False)]
 
 
 class DoublyRobust(_Equalization):

@@ -52,7 +52,7 @@ class PlugIn:
         confounders: Sequence[Confounder],
         models: Sequence[Model],
     ) -> None:
-        self.outcome, self.models = outcome, models
+        self.outcome, self.models, self.confounders = outcome, models, confounders
         features, groups, zero = outcome.features, sample.groups, Setting()
         self._steps = []
         """How the features move with each confounder, or with each of its later levels."""
@@ -131,7 +131,7 @@ class Integral:
         confounders: Sequence[Confounder],
         models: Sequence[Model],
     ) -> None:
-        self.outcome, self.models, self._confounders = outcome, models, confounders
+        self.outcome, self.models, self.confounders = outcome, models, confounders
         self._discrete = sum(confounder.levels is not None for confounder in confounders)
         self._groups, self._pairs = sample.groups.codes, sample.pairs
         self._as_group = {a: sample.as_group(a) for a, _ in self._pairs}
@@ -206,7 +206,7 @@ class Integral:
         return total(errors) + Estimate.of(0, share * (own - share @ own), donors)
 
     def _setting(self, a: int, values: Sequence[Array]) -> Setting:
-        return setting_of(self._as_group[a], self._confounders, values)
+        return setting_of(self._as_group[a], self.confounders, values)
 
     def _blocks(
         self, fold: Fold, fits: Sequence[Any], a: int, wanted: Array

@@ -1,0 +1,83 @@
+"""The note on confounder models that are off for the group whose mediators change."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from ..._engine.cautions import form
+from ..._engine.cautions.one_model import is_biased
+from ..._engine.sample import Sample
+from ..._engine.weighting import by_level
+from ..._inference.estimate import Estimate, on_all_rows
+from ..._messages import roughly
+from ..._notes import Note, NoteKind
+from ..._nuisance.crossfit import Fold
+from ..._nuisance.fit import Fit
+from ..._types import Array
+from .confounders import Confounder
+from .imputation import Integral, PlugIn
+from .models import Pair
+
+_ROWS_FOR_AN_EFFECT = 200
+
+
+def confounders_off(
+    sample: Sample,
+    imputer: PlugIn | Integral,
+    fold: Fold,
+    outcome: Fit,
+    standardized: Mapping[int, Array],
+    reductions: Mapping[Pair, Estimate],
+) -> list[Note]:
+    """Right models leave no residual in group a, under its `standardized` weights either.
+
+    What they do leave, times each confounder's effect on the outcome, is the bias.
+    """
+    if not imputer.models or not sample.roles.within:
+        return []
+    residuals = []
+    for model in imputer.models:
+        predicted = by_level(fold.parametric(model)(model.features.values))[:, 1:]
+        several = predicted.shape[1] > 1
+        own = model.target[:, None]
+        residuals.append((own == np.arange(1, model.classes) if several else own) - predicted)
+    first = imputer.models[0]
+    regression, biases = fold.regression(first), []
+    for (a, _), reduction in reductions.items():
+        weights = standardized[a]
+        rows = form.spaced(np.flatnonzero(weights), _ROWS_FOR_AN_EFFECT)
+        effects = (_effects(imputer, outcome, each, rows) for each in imputer.confounders)
+        index = np.sum([own @ effect for own, effect in zip(residuals, effects, strict=True)], 0)
+        spanned = regression.leverage(weights @ first.features.values)
+        beyond = weights - on_all_rows(spanned, regression.rows, sample.size)
+        bias = Estimate.of(weights @ index, beyond * index)
+        if is_biased(sample, bias, [reduction], observed=False):
+            biases.append(abs(bias.value))
+    return [_note(sample, max(biases))] if biases else []
+
+
+def _effects(
+    imputer: PlugIn | Integral, outcome: Fit, confounder: Confounder, rows: Array
+) -> Sequence[float]:
+    """On the mean prediction for some rows: of one unit, or of each later level."""
+    if confounder.levels:
+        points, step = np.arange(len(confounder.levels.labels)), 1.0
+    else:
+        step = float(confounder.values.std())
+        points = confounder.values.mean() + step * np.array([-0.5, 0.5])
+    setting = confounder.at(np.repeat(points, len(rows)))
+    predicted = outcome(imputer.outcome.features.at(setting, np.tile(rows, len(points))))
+    means = predicted.reshape(len(points), -1).mean(axis=1)
+    return list((means[1:] - means[0]) / (step or 1.0))
+
+
+def _note(sample: Sample, bias: float) -> Note:
+    roles = sample.roles
+    within = " + ".join(term.label for term in roles.within)
+    text = (
+        "The confounders' models are off for the group whose mediators change, as when the groups' "
+        f"gap in a confounder varies with {within}. That biases the reduction and what remains by "
+        f"about {roughly(bias)}, and their intervals do not allow for it. Give "
+        f'formulas={{"confounder": "{roles.group.label} * ({within})"}}, or use estimator="dr".'
+    )
+    return Note(NoteKind.MISSED_TERM, text, subject="confounder")
