@@ -146,6 +146,24 @@ def test_a_step_between_rounded_wages_is_not_passed_off_as_a_finding():
     assert (explained.conf_low * explained.conf_high <= 0).all()
 
 
+def test_a_quantile_that_sticks_on_a_heap_among_finer_values():
+    """Two in five round their income to 5, and the treatment adds 30%."""
+
+    def incomes(seed, rounding):
+        r, size = np.random.default_rng(seed), 4000
+        g = (r.random(size) < 0.6) * 1
+        x = r.normal(0.3 * g)
+        d = (r.logistic(size=size) < 0.5 * g + 0.8 * x - 0.8) * 1
+        y = 37 * np.exp(0.2 * g + 0.3 * x + 0.3 * d + 0.5 * r.normal(size=size))
+        y = np.where(r.random(size) < rounding, 5 * np.round(y / 5), y.round(1))
+        data = pd.DataFrame({"y": y, "d": d, "g": g, "x": x})
+        return cd.decompose("y ~ d | g | x", data, quantiles=[0.25, 0.5, 0.75])
+
+    for rounding, least, most in ((0.4, 7, 10), (0.0, 0, 0)):
+        fits = [incomes(seed, rounding) for seed in range(10)]
+        assert least <= sum("can stick on a heap" in " ".join(fit.notes) for fit in fits) <= most
+
+
 def test_heaps_among_unrounded_values_make_no_steps():
     fit = cd.simulate("kob", design="heaped").fit(rif="none", quantiles=np.arange(1, 10) / 10)
     assert not any("whole step" in note for note in fit.notes)

@@ -43,7 +43,7 @@ def degenerate(distributions: Iterable[Distribution], quantiles: Sequence[float]
     if not tied:
         return []
     text = (
-        f"The outcome is degenerate at {_listed(tied)}: there it is at its extreme or heavily "
+        f"The outcome is degenerate at {listed(tied)}: there it is at its extreme or heavily "
         f"tied, with {percent(max(tied.values()))} of the rows at one value. Estimates "
         "and intervals there are unreliable. Choose other quantiles, or decompose the share above "
         "that value."
@@ -69,7 +69,7 @@ def spikes_in_densities(
     mass, value = max(found.values())
     text = (
         f"A spike at {value:g}, with {percent(mass)} of the rows, inflates the density at "
-        f"{_listed(found)}. The RIF divides by that density, so estimates and intervals there are "
+        f"{listed(found)}. The RIF divides by that density, so estimates and intervals there are "
         'unreliable. Use rif="none", or choose other quantiles.'
     )
     return [Note(NoteKind.DEGENERATE_QUANTILE, text)]
@@ -83,7 +83,7 @@ def few_rows_beyond(rows: Mapping[str, float], quantiles: Sequence[float]) -> li
     if not few:
         return []
     text = (
-        f"Fewer than {_FEW_BEYOND} effective rows lie beyond {_listed(few)}, among {name}. "
+        f"Fewer than {_FEW_BEYOND} effective rows lie beyond {listed(few)}, among {name}. "
         f"{TOO_NARROW} Use quantiles nearer the middle."
     )
     return [Note(NoteKind.FEW_ROWS_BEYOND, text)]
@@ -96,7 +96,7 @@ def thin_densities(distributions: Iterable[Distribution], quantiles: Sequence[fl
     if not thin:
         return []
     text = (
-        f"The density at {_listed(thin)} rests on few rows, so the intervals of explained and "
+        f"The density at {listed(thin)} rests on few rows, so the intervals of explained and "
         'unexplained there may cover only about 90% of the time. Those of rif="none" do not '
         "depend on it so much."
     )
@@ -120,13 +120,13 @@ def jumps_at_heaps(jumps: Mapping[float, float], advice: str) -> list[Note]:
     if not large:
         return []
     text = (
-        f"A heap of equal values ends close to {_listed(large)}. In another sample the quantile "
+        f"A heap of equal values ends close to {listed(large)}. In another sample the quantile "
         f"could fall on its other side, and move the total by up to {max(jumps.values()):.1f} "
         f"standard errors. {TOO_NARROW} {advice}"
     )
     return [Note(NoteKind.HEAPED_QUANTILE, text)]
 
 
-def _listed(quantiles: Iterable[float]) -> str:
+def listed(quantiles: Iterable[float]) -> str:
     numbers = [f"{p:g}" for p in sorted(quantiles)]
     return f"the quantile{'s' * (len(numbers) > 1)} {listing(numbers, quote=False)}"

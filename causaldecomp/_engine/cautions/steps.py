@@ -1,22 +1,27 @@
-"""The note on differences between quantiles of an outcome that moves in steps.
+"""The notes on differences between quantiles of an outcome with heaps.
 
 Two distributions of the same rows err together, so the gap between their quantiles has a small
 standard error. Yet it jumps by a whole step where one passes the edge of a heap before the other.
+Among finer values there is no step, but one sticks on a heap while the other moves on.
 """
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
 
+from ..._inference.density import is_large_heap
 from ..._inference.distribution import Distribution
 from ..._inference.estimate import Estimate, Score, accumulate
 from ..._messages import listing
 from ..._notes import HALF_WIDTH, TOO_NARROW, Note, NoteKind
+from ..._types import Array
 from ..options import Options
-from .quantiles import heaps_in_reach
+from .quantiles import heaps_in_reach, listed
 
 _LIKELY = 0.1
 """The chance of lying outside the interval from which a term is warned of."""
+_NEAR = 1.5
+"""In standard errors of the CDF: how far off a heap is that a quantile might stick on."""
 
 
 class Steps:
@@ -25,7 +30,8 @@ class Steps:
     def __init__(self, size: int) -> None:
         self._size = size
         self._sources: dict[Score, Distribution] = {}
-        self._unsteady: list[tuple[float, str]] = []
+        self._jumping: list[tuple[float, str]] = []
+        self._sticking: list[tuple[float, str]] = []
 
     def watch(self, quantile: Estimate, distribution: Distribution) -> None:
         """`quantile` has one score, by which the terms are traced to it."""
@@ -34,35 +40,58 @@ class Steps:
 
     def check(self, p: float, terms: Mapping[str, Estimate]) -> None:
         """`terms` are sums and differences of quantiles at p, not yet merged."""
-        self._unsteady += [(p, name) for name, term in terms.items() if self._jumps(p, term)]
+        for name, term in terms.items():
+            sources = [(w, self._sources[s]) for s, w in term.parts.items() if s in self._sources]
+            if len(sources) < 2 or not any(len(heaps_in_reach(each, p)) for _, each in sources):
+                continue
+            step = max(_longest_step(each, p) for _, each in sources)
+            error = np.linalg.norm(accumulate(term.parts.items(), self._size))
+            reach = HALF_WIDTH * error + 1e-6 * step  # a term that is always zero has no error
+            if np.mean(np.abs(_moves(sources, p)) > reach) <= _LIKELY:
+                continue
+            if step > reach:
+                self._jumping.append((p, name))
+            elif any(_is_near_a_large_heap(each, p) for _, each in sources):
+                self._sticking.append((p, name))
 
     def notes(self, options: Options, subject: Hashable = None) -> list[Note]:
-        """The ends of a percentile interval are themselves steps, so it needs none."""
-        if not self._unsteady or options.interval == "percentile":
+        """A percentile interval ends at steps itself, but does not allow for sticking."""
+        if self._jumping and options.interval != "percentile":
+            near, names = _described(self._jumping)
+            text = (
+                f"Near {near}, the outcome moves in steps between heaps of equal values. In "
+                f"another sample {names} could jump by a whole step. {TOO_NARROW} "
+                'Use vcov="bootstrap", interval="percentile".'
+            )
+        elif self._sticking and not self._jumping:
+            near, names = _described(self._sticking)
+            text = (
+                f"Near {near}, the outcome has large heaps among finer values. One distribution's "
+                f"quantile can stick on a heap while another's moves on, which shifts {names}. "
+                f"{TOO_NARROW} Rely only on what holds at nearby quantiles too."
+            )
+        else:
             return []
-        quantiles, names = (dict.fromkeys(each) for each in zip(*self._unsteady, strict=True))
-        near = listing([f"{p:g}" for p in quantiles], quote=False)
-        text = (
-            f"Near the quantile{'s' * (len(quantiles) > 1)} {near}, the outcome moves in steps "
-            f"between heaps of equal values. In another sample {listing(names, quote=False)} "
-            f"could jump by a whole step. {TOO_NARROW} "
-            'Use vcov="bootstrap", interval="percentile".'
-        )
         return [Note(NoteKind.HEAPED_QUANTILE, text, subject=subject)]
 
-    def _jumps(self, p: float, term: Estimate) -> bool:
-        """Whether a step is longer than its interval's reach, and often takes it outside."""
-        sources = [(w, self._sources[s]) for s, w in term.parts.items() if s in self._sources]
-        if len(sources) < 2 or not any(len(heaps_in_reach(each, p)) for _, each in sources):
-            return False
-        step = max(_longest_step(each, p) for _, each in sources)
-        error = np.linalg.norm(accumulate(term.parts.items(), self._size))
-        reach = HALF_WIDTH * error + 1e-6 * step  # a term that is always zero has no error
-        moves = sum(  # as the distributions' ranks all err alike
-            weight * (each.points[each.position(p + each.rank_shifts(p))] - each.value_at(p))
-            for weight, each in sources
-        )
-        return bool(step > reach and np.mean(np.abs(moves) > reach) > _LIKELY)
+
+def _described(unsteady: Sequence[tuple[float, str]]) -> tuple[str, str]:
+    quantiles, names = (dict.fromkeys(each) for each in zip(*unsteady, strict=True))
+    return listed(quantiles), listing(names, quote=False)
+
+
+def _moves(sources: Sequence[tuple[float, Distribution]], p: float) -> Array:
+    """Equally likely changes in a weighted sum of quantiles, as their ranks all err alike."""
+    changes = (
+        weight * (each.points[each.position(p + each.rank_shifts(p))] - each.value_at(p))
+        for weight, each in sources
+    )
+    return np.asarray(sum(changes))
+
+
+def _is_near_a_large_heap(distribution: Distribution, p: float) -> bool:
+    near = distribution.within(p, _NEAR * distribution.rank_error(p))
+    return bool(is_large_heap(distribution, near, p).any())
 
 
 def _longest_step(distribution: Distribution, p: float) -> float:
