@@ -75,6 +75,7 @@ class NoteKind(Enum):
     UNSTABLE_SHARES = auto()
     MANY_VALUES = auto()
     THIN_CELLS = auto()
+    UNMATCHED_BY_CHANCE = auto()
     SMALL_PRODUCT = auto()
 
 

@@ -46,6 +46,7 @@ _TOPICS = {
     NoteKind.THIN_DENSITY: "a thin density",
     NoteKind.UNSTABLE_SHARES: "an unstable split",
     NoteKind.MANY_VALUES: "rows without a match",
+    NoteKind.UNMATCHED_BY_CHANCE: "unmatched by chance",
     NoteKind.SMALL_PRODUCT: "a small product",
 }
 

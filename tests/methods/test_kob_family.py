@@ -266,6 +266,16 @@ def test_matching_advises_to_cut_and_warns_of_thin_cells():
         cd.kob("y ~ site + f + cell | g", few, estimator="matching")
 
 
+@pytest.mark.parametrize("cells", [1, 40])
+def test_rows_that_may_be_unmatched_by_chance_get_a_note(cells):
+    """Forty of a's best paid are in a trade of their own, or each in one of forty."""
+    top = DATA[DATA.g == 1].y.nlargest(40).index
+    data = DATA.assign(trade=0)
+    data.loc[top, "trade"] = 1 + np.arange(40) % cells
+    notes = cd.kob("y ~ trade | g", data, estimator="matching").notes
+    assert any(note.startswith("Much of unmatched_a comes") for note in notes) == (cells > 1)
+
+
 @pytest.mark.parametrize("estimator", ["dr", "reweighted", "matching"])
 def test_the_densities_have_the_distributions_means(estimator):
     fit = cd.kob("log(y) ~ f | g", DATA, estimator=estimator)

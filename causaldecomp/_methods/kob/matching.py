@@ -21,6 +21,8 @@ from .targets import Target
 
 _NEGLIGIBLE = 0.05
 """A standard error, over the total's."""
+_FEW_EXPECTED = 3
+"""A cell where fewer rows of a group are to be expected lacks them by chance one time in twenty."""
 
 
 class Matching(Split):
@@ -65,8 +67,10 @@ class Matching(Split):
         ]
         options = self.models.options
         is_default = options.vcov == "influence" and not (options.refits or self.fitter.robust)
-        if MEAN in batch.measures and is_default and self.fitter.describes:
-            self._check_errors(Batch(batch.measuring, [MEAN]), means[0], found[0])
+        if MEAN in batch.measures and self.fitter.describes:
+            if is_default:
+                self._check_errors(Batch(batch.measuring, [MEAN]), means[0], found[0])
+            self.notes += self._unmatched_by_chance(batch.measuring.target(MEAN).values, found[0])
         return found
 
     def means(self, targets: Sequence[Target]) -> list[Estimate]:
@@ -103,12 +107,32 @@ class Matching(Split):
         present = self._matched[group].weights > 0
         return np.asarray(present & (self._cells.totals(present) == 1))
 
+    def _unmatched_by_chance(self, outcome: Array, terms: Terms) -> list[Note]:
+        """A longer sample would match such rows, and have other terms."""
+        present, moved = [group.weights > 0 for group in self.groups], []
+        for g, name in ((A, "unmatched_a"), (B, "unmatched_b")):
+            expected = self._cells.totals(present[g]) * present[1 - g].sum() / present[g].sum()
+            weights = self.groups[g].weights * (~self._is_matched & (expected < _FEW_EXPECTED))
+            part = weights @ (outcome - self._matched[g].weights @ outcome)
+            if abs(part) > self.sample.rough_error(terms[name]):
+                moved.append(name)
+        if not moved:
+            return []
+        text = (
+            f"Much of {' and '.join(moved)} comes from cells so small that they may lack the other "
+            "group by chance. A larger sample would match them, and the intervals do not allow "
+            "for that. Use fewer cells to learn where a group is really absent."
+        )
+        return [Note(NoteKind.UNMATCHED_BY_CHANCE, text, serious=False)]
+
     def _check_errors(self, batch: Batch, means: Means, terms: Terms) -> None:
         error = self.sample.rough_error
         negligible = _NEGLIGIBLE * error(terms["total"])
         if not negligible:  # the outcome is constant in each group
             return
-        again = Matching(self.models, self.given, self.groups, replace(self.fitter, robust=True))
+        again = Matching(
+            self.models, self.given, self.groups, replace(self.fitter, robust=True, known={})
+        )
         (robust,) = again.terms(batch, [means])
         ratio, term = max(
             (error(robust[term]) / max(error(terms[term]), negligible), term)
