@@ -291,6 +291,22 @@ def test_a_subsample_has_every_level(estimator):
     assert np.isfinite(fit.bse).all()
 
 
+def test_log_odds_near_certainty_may_be_what_is_thin():
+    """Nearly all of the well-off make the first transition, so the few who don't weigh much."""
+    larger = 0
+    for seed in range(10):
+        data = drawn(1500, seed, pull=lambda r: 2.3 + r.x + 0.5 * r.z)
+        default, robust = (
+            cd.slopes("I(y > x) ~ d | x | z", data, thesis="transition", vcov=v)
+            for v in ("influence", "robust")
+        )
+        ratio = (robust.bse / default.bse).max()
+        larger += ratio > 1.2
+        if not 1.1 < ratio < 1.2:
+            assert bool(said(default, NoteKind.ROBUST_IS_LARGER)) == (ratio > 1.2)
+    assert larger
+
+
 def test_the_ratio_of_equalize_may_be_what_is_thin():
     data = drawn(3000, pull=lambda r: 1.2 * r.x).assign(g=lambda rows: (rows.index < 90) * 1)
     default, robust = (

@@ -10,8 +10,6 @@ from ..._nuisance.model import Model
 from ..._types import Array
 from ..estimator import Estimator, SampleFit
 
-# Of 3,100 fits on 70 designs, 930 had much larger robust errors. These rules found 97% of those,
-# and all but two in which they were larger by a quarter.
 _ROWS_FOR_A_CELL = 60
 _HIGH_LEVERAGE = 1 / 8
 _ROWS_EXAMINED = 400

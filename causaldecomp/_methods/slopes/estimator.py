@@ -12,9 +12,9 @@ from ..._engine.options import Options
 from ..._engine.overlap import Overlap
 from ..._engine.potential import pseudo_outcome
 from ..._engine.sample import Sample
-from ..._engine.weighting import by_level, stabilized
+from ..._engine.weighting import by_level, effective_count, stabilized
 from ..._formula.levels import Levels
-from ..._inference.estimate import Population
+from ..._inference.estimate import Population, accumulate
 from ..._inference.traced import plain
 from ..._messages import counted
 from ..._notes import Note, NoteKind
@@ -22,6 +22,9 @@ from ..._nuisance.crossfit import Fitter
 from ..._types import Array
 from . import equations
 from .models import Models, Settings
+
+_ROWS_FOR_LOG_ODDS = 50
+"""With more behind each variance, robust errors are close to the default's."""
 
 
 class Slopes(Estimator):
@@ -62,6 +65,13 @@ class Slopes(Estimator):
         fit = SampleFit(estimates, predictions, overlap, notes)
         fit.checks.append(partial(models.missed_given_background, found, weights))
         return fit
+
+    def has_thin_weights(self, fit: SampleFit) -> bool:
+        """Log odds weigh each residual by 1 / (m (1 − m)), which is vast where m is extreme."""
+        if not self._settings.logit:
+            return False
+        scores = (accumulate(e.parts.items(), self.sample.size) for e in fit.estimates.values())
+        return any(each.any() and effective_count(each**2) < _ROWS_FOR_LOG_ODDS for each in scores)
 
     def emphasis(self, weights: Array) -> Array:
         background = self.models.background
