@@ -4,6 +4,7 @@ import everyday_designs
 import held_back_designs
 import kob_designs
 import one_model_designs
+import quantile_designs
 from calibration_cells import Recorded, Simulated
 
 GLM_RUNS, GBM_RUNS, OTHER_RUNS = 400, 100, 60
@@ -54,6 +55,7 @@ RECORDS = {
     "kob's estimators": kob_designs.DESIGNS,
     "everyday surveys": everyday_designs.DESIGNS,
     "one model wrong": one_model_designs.DESIGNS,
+    "spikes, heaps and tails": quantile_designs.DESIGNS,
     "held back": held_back_designs.DESIGNS,
 }
 

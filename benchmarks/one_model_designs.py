@@ -1,10 +1,10 @@
-"""Designs in which one model is wrong or thin, or a quantile lies beside a spike."""
+"""Designs in which one model is wrong or thin."""
 
 from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, ndtr, ndtri, softmax
+from scipy.special import expit, softmax
 from truths import design, four_terms
 
 
@@ -28,19 +28,22 @@ def programme(r, n=2400):
     return pd.DataFrame(columns | {"y0": y0, "tau": 0.3, "p": p})
 
 
-def wages(r, n=5000, skill_gap=0.3, floor=-np.inf):
-    """Log wages, whose standard deviation in each group is one half."""
-    g = r.integers(2, size=n)
-    skill = r.normal(skill_gap * g)
-    y = np.maximum(0.1 * g + 0.3 * skill + 0.4 * r.normal(size=n), floor)
-    return pd.DataFrame({"y": y, "g": g, "skill": skill})
+def tenure(r, n=8000):
+    """The groups' gap in tenure, a confounder, grows with age."""
+    age = r.uniform(-1.7, 1.7, n)
+    g = (r.random(n) < expit(-0.85 - 0.3 * age)) * 1
+    years = r.normal(-0.4 * g - 0.3 * g * age)
+    training = r.normal(0.3 * years - 0.5 * g, 0.8)
+    y = 0.4 * years + 0.3 * training - 0.2 * g + r.normal(size=n)
+    return pd.DataFrame({"y": y, "g": g, "age": age, "years": years, "training": training})
 
 
-def explained_by_rif(p, skill_gap):
-    """The change in b's share above its quantile, over its density there."""
-    z = ndtri(p)
-    density = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi) / 0.5
-    return (p - ndtr(z - 0.3 * skill_gap / 0.5)) / density
+def returns(r, n=5000):
+    """Schooling pays the minority 0.18 a year, and the majority 0.3."""
+    g, age = (r.random(n) < 0.3) * 1, r.uniform(-1.7, 1.7, n)
+    schooling = r.normal(0.2 * age - 0.6 * g)
+    y = (0.3 - 0.12 * g) * schooling + 0.3 * age - 0.2 * g + r.normal(size=n)
+    return pd.DataFrame({"y": y, "g": g, "age": age, "schooling": schooling})
 
 
 def immigrants(r, n=5000):
@@ -90,31 +93,18 @@ DESIGNS = [
     _programme(),
     _programme(vcov="robust"),
     design(
-        "minimum wage",
-        "kob",
-        "y ~ skill | g",
-        partial(wages, floor=0.5 * ndtri(0.07)),
-        {"explained (0.1)": explained_by_rif(0.1, 0.3)},
-        quantiles=[0.1],
-        rif="group",
+        "tenure",
+        "equalize",
+        "y ~ training | g + age | years",
+        tenure,
+        {"reduction": -0.3 * (0.5 + 0.3 * 0.4), "remaining": -0.2 - 0.4 * 0.4},
     ),
     design(
-        "high minimum wage",
-        "kob",
-        "y ~ skill | g",
-        partial(wages, n=20_000, floor=0.5 * ndtri(0.23)),
-        {"explained (0.25)": explained_by_rif(0.25, 0.3)},
-        quantiles=[0.25],
-        rif="group",
-    ),
-    design(
-        "RIF regression",
-        "kob",
-        "y ~ skill | g",
-        partial(wages, skill_gap=0.6),
-        {f"explained ({p})": explained_by_rif(p, 0.6) for p in (0.1, 0.5, 0.9)},
-        quantiles=[0.1, 0.5, 0.9],
-        rif="group",
+        "returns",
+        "equalize",
+        "y ~ schooling | g + age",
+        returns,
+        {"reduction": -0.6 * 0.18, "remaining": -0.2},
         estimator="regression",
     ),
     design(
