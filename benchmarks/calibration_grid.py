@@ -2,6 +2,7 @@
 
 import everyday_designs
 import held_back_designs
+import held_back_quantiles
 import kob_designs
 import one_model_designs
 import quantile_designs
@@ -56,7 +57,7 @@ RECORDS = {
     "everyday surveys": everyday_designs.DESIGNS,
     "one model wrong": one_model_designs.DESIGNS,
     "spikes, heaps and tails": quantile_designs.DESIGNS,
-    "held back": held_back_designs.DESIGNS,
+    "held back": [*held_back_designs.DESIGNS, *held_back_quantiles.DESIGNS],
 }
 
 

@@ -139,6 +139,28 @@ def pills(r, n=2000):
     return pd.DataFrame({"y": y, "pills": pills, "g": g, "age": age})
 
 
+def sleep(r, n=6000):
+    """Minutes of sleep at real ages, by a shift of three kinds, with illness as a confounder."""
+    age = r.choice(SMOKERS.age, n)
+    g = (r.random(n) < expit(-0.5 - 0.02 * age)) * 1
+    ill = (r.random(n) < 0.02 + 0.004 * age + 0.08 * g) * 1
+    shift = (
+        np.digitize(r.random(n), [0.7, 0.9]) * (1 - g) + np.digitize(r.random(n), [0.5, 0.8]) * g
+    )
+    y = 440 - 0.4 * age - 25 * ill - np.take([0, 15, 50], shift) - 10 * g + 55 * r.normal(size=n)
+    return pd.DataFrame(
+        {"y": 15 * np.round(y / 15), "g": g, "age": age, "ill": ill, "shift": shift}
+    )
+
+
+def graduates(r, n=2500):
+    """Nearly all finish school. Who then graduates depends on the parents' schooling alone."""
+    parents, score = 6 + r.binomial(14, 0.45, n), r.normal(size=n)
+    d = (r.random(n) < expit(2 + 0.25 * (parents - 12) + 0.8 * score)) * 1
+    y = d * (r.random(n) < expit(-1 + 0.3 * (parents - 12)))
+    return pd.DataFrame({"y": y, "d": d, "parents": parents, "score": score})
+
+
 _REDUCTION = 0.8 * (3 * 0.5 + 0.6 * 0.5) + 3 * 0.15  # each slope, times the gap in its mediator
 DESIGNS = [
     design(
@@ -223,5 +245,20 @@ DESIGNS = [
         pills,
         {"effect_heterogeneity": 0, "individual_targeting": 0, "composition": 0},
         arms=("pills > 0", "pills == 0"),
+    ),
+    design(
+        "sleep",
+        "equalize",
+        "y ~ factor(shift) | g + age | ill",
+        sleep,
+        {"reduction": -15 * 0.1 - 50 * 0.1, "remaining": -10 - 25 * 0.08},
+    ),
+    design(
+        "graduates",
+        "slopes",
+        "y ~ d | parents | score",
+        graduates,
+        {"factual_1": 0.3, "counterfactual_1": 0.3},
+        thesis="transition",
     ),
 ]

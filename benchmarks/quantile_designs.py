@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from scipy.special import expit, ndtr, ndtri
-from truths import design
+from truths import design, own_quantiles
 
 
 def wages(r, n=5000, skill_gap=0.3, floor=-np.inf):
@@ -54,11 +54,6 @@ def careers(r, n=8000):
     return pd.DataFrame({"y": as_b + 0.15 * g, "as_b": as_b, **columns})
 
 
-def explained_quantiles(data):
-    a, b = (data.as_b[data.g == g] for g in (1, 0))
-    return {f"explained ({p})": a.quantile(p) - b.quantile(p) for p in (0.1, 0.9)}
-
-
 def _of_wages(name, draw, truth, **options):
     return design(name, "kob", "y ~ skill | g", draw, truth, **{"rif": "group"} | options)
 
@@ -91,7 +86,7 @@ DESIGNS = [
         "kob",
         "y ~ graduate + senior | g",
         careers,
-        explained_quantiles,
+        partial(own_quantiles, quantiles=[0.1, 0.9]),
         quantiles=[0.1, 0.9],
         rif="none",
     ),

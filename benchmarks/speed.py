@@ -60,7 +60,12 @@ def sample(rows, versions=4):
 
 def ours(name, data, **options):
     method, formula = CALLS[name]
-    return lambda: method(formula, data, progress=False, **options).tidy()
+    return tidied(method, formula, data, progress=False, **options)
+
+
+def tidied(fit, *arguments, **options):
+    """The work up to the standard errors."""
+    return lambda: fit(*arguments, **options).tidy()
 
 
 def double_ml(data, learners, folds):
@@ -228,12 +233,12 @@ def checks(_):
         ("`slopes` with a rare treatment, 100,000 rows", "slopes", "rare", 100_000, {}),
         ("`heterogeneity` with small cells, 500 rows", "heterogeneity", "linear", 500, {}),
     ):
-        work = partial(cd.simulate(scenario, rows, design=design).fit, **options)
+        work = tidied(cd.simulate(scenario, rows, design=design).fit, **options)
         times = seconds(work, unchecked(work), repeats=30 if rows < 10_000 else 5)
         yield at_most(f"{what}, likewise", *times, 1.25)
     for rows in (20_000, 500_000):
         data = one_model_designs.own_sorting(np.random.default_rng(0), rows)
-        work = partial(cd.decompose, "y ~ d | g | ability", data)
+        work = tidied(cd.decompose, "y ~ d | g | ability", data)
         times = seconds(work, unchecked(work), repeats=10)
         yield at_most(f"`decompose` with a wrong propensity, {rows:,} rows, likewise", *times, 1.25)
     work = partial(census.CALLS["decompose"], census.census(20_000, levels=(300, 50, 20)))

@@ -32,6 +32,16 @@ def two_terms(data):
     }
 
 
+def own_quantiles(data, quantiles):
+    """From each row's outcome `y`, and the one `as_b` that it would have in group b."""
+    a, b = data[data.g == 1], data[data.g == 0]
+    found = {}
+    for p in quantiles:
+        in_a, crossed, in_b = (np.quantile(y, p, method="inverted_cdf") for y in (a.y, a.as_b, b.y))
+        found |= {f"explained ({p})": crossed - in_b, f"unexplained ({p})": in_a - crossed}
+    return found
+
+
 def design(name, method, formula, draw, truth, **options):
     if callable(truth):
         truth = of_large_draw(truth, draw)
