@@ -253,8 +253,8 @@ class Fold:
         fit = fit or regression.fit(family, target, self._fitter.starts.get(place))
         if self._solved:
             self._solved.keep_fit(model, fit, target)
-        if self._fitter.abridged:
-            fit = fit.again(regression, rough=True)
+            if self._fitter.abridged:
+                fit = fit.again(regression, rough=True)
         if not fit.converged and isinstance(model.learner, LogitLink):
             self.log.without_link.add(model.name)
             return regression.fit(LeastSquares(), target)

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._matrix import Matrix, chunks
 from .._types import Array
+from .families import LeastSquares
 from .inverse import Inverse
 
 if TYPE_CHECKING:
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
 
 _LEAST_LEFT = 1e-6
 """What alone decides a coefficient has a leverage of one, and no residual."""
+_LEAST_LEFT_OF_A_CURVE = 0.1
+"""The rows that separate a logit have a leverage near one, where one step overshoots vastly."""
 _MOST_NUMBERS = 5_000_000
 """Clusters times coefficients. Beyond it clusters are so many that rows' leverage will do."""
 _MOST_STEPS, _TOLERANCE = 30, 1e-6
@@ -42,6 +45,9 @@ class Deletion(ABC):
         index = fit.regression.values.index(fit.coefficients)
         _, residuals, self._curvature = fit.family.likelihood(index, fit.target)
         self.residuals = _by_row(fit.regression.weights, residuals)
+        self._least_left = (
+            _LEAST_LEFT if isinstance(fit.family, LeastSquares) else _LEAST_LEFT_OF_A_CURVE
+        )
         self._effects: WeakKeyDictionary[Matrix, Array] = WeakKeyDictionary()
 
     def effect(self, values: Matrix) -> Array:
@@ -65,10 +71,10 @@ class _OfRows(Deletion):
             second = family.second_derivatives(self._curvature[block])
             second = _by_row(regression.weights[block], second)
             if family.equations == 1:
-                rest = np.maximum(1 - second * reach, _LEAST_LEFT)
+                rest = np.maximum(1 - second * reach, self._least_left)
                 residuals[block] = _by_row(1 / rest, residuals[block])
             else:
-                rest = np.eye(family.equations) * (1 + _LEAST_LEFT) - second @ reach
+                rest = np.eye(family.equations) - _at_most(second @ reach, 1 - self._least_left)
                 residuals[block] = np.linalg.solve(rest, residuals[block][:, :, None])[:, :, 0]
             effects[block] = _times(reach, residuals[block])
         self._effects[regression.all_values] = effects
@@ -123,11 +129,11 @@ class _OfClusters(Deletion):
         size = first = _products(left, direction)
         for _ in range(_MOST_STEPS):
             without = whole - self._totals(self._change_in_residuals(direction))
-            curvature = _products(direction, without)
-            goes_on = (size > _TOLERANCE * first) & (
-                curvature > _LEAST_LEFT * _products(direction, whole)
-            )
-            length = np.divide(size, curvature, out=np.zeros_like(size), where=goes_on)
+            curvature, with_it = _products(direction, without), _products(direction, whole)
+            moves = (size > _TOLERANCE * first) & (curvature > _LEAST_LEFT * with_it)
+            goes_on = moves & (curvature > self._least_left * with_it)
+            curvature = np.maximum(curvature, self._least_left * with_it)
+            length = np.divide(size, curvature, out=np.zeros_like(size), where=moves)
             steps, left = steps + length * direction, left - length * without
             solved = self._inverse @ left
             size, before = _products(left, solved) * goes_on, size
@@ -146,6 +152,14 @@ class _OfClusters(Deletion):
         if residuals.ndim == 2:
             return np.stack([self._totals(each) for each in residuals.T], axis=1)
         return self._regression.values.totals_by(self._training, self._count, residuals)
+
+
+def _at_most(leverages: Array, most: float) -> Array:
+    """Each row's matrix, scaled down if it has a larger eigenvalue."""
+    high = np.flatnonzero(np.trace(leverages, axis1=1, axis2=2) > most)
+    largest = np.abs(np.linalg.eigvals(leverages[high])).max(axis=1)
+    leverages[high] *= (most / np.maximum(largest, most))[:, None, None]
+    return leverages
 
 
 def _indices(values: Matrix, steps: Array, clusters: Array) -> Array:

@@ -70,6 +70,18 @@ def test_robust_errors_match_the_jackknife(name):
     np.testing.assert_allclose(robust.bse, jackknife.bse, rtol=0.06)
 
 
+@pytest.mark.parametrize("options", [{}, {"cluster": "pair"}, {"folds": 3}], ids=str)
+def test_a_separated_outcome_model_does_not_blow_them_up(options):
+    """In such samples the jackknife's are up to three times the default's."""
+    for seed in range(25):
+        data = small(110, seed).assign(pair=lambda rows: rows.index // 2)
+        default, robust = (
+            cd.heterogeneity("I(y > 1.5) ~ t | g | z0 + z1", data, vcov=vcov, **options)
+            for vcov in ("influence", "robust")
+        )
+        assert (robust.bse <= 5 * default.bse).all()
+
+
 def schools(count=80, size=8):
     """The treatment and two covariates are the school's own."""
     data, school = small(count * size), np.arange(count * size) // size
