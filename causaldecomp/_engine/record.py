@@ -174,7 +174,11 @@ class FitRecord(Generic[Settings]):
             largest[key.measure] = max(largest[key.measure], error)
         scale = np.array([largest[key.measure] for key in keys])
         # Other rows than the terms may be shares, to which an outcome in trillions is no guide.
-        has_unit = [key in main or key.variable is not None for key in keys]
+        terms = {key.term for key in main}
+        has_unit = [
+            key in main or key.variable is not None or (key.group is not None and key.term in terms)
+            for key in keys
+        ]
         scale = np.where(has_unit, scale, np.minimum(scale, 1e3))
         exact = table["std_error"] <= 1e-12 * scale
         if not exact.any():

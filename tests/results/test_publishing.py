@@ -71,6 +71,8 @@ def test_only_what_is_zero_by_construction_is_zero(unit):
     assert randomized.params["selection"] == randomized.bse["selection"] == 0
     assert float(randomized.summary().to_frame().loc["Selection", "Estimate"]) == 0
     assert randomized.by_group().query("term == 'treated'").p_value.notna().all()
+    arms = cd.heterogeneity("wage ~ college | race | age", data, arms=([1], [0])).by_arm()
+    assert (arms.query("term == 'individual_targeting'").std_error == 0).all()
     spread = cd.kob("wage ~ age | race", data, measures=["variance", "gini"])
     assert spread.pvalues.notna().all()
 
