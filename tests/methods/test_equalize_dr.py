@@ -252,6 +252,18 @@ def test_a_gap_in_a_confounder_that_varies_with_the_baseline(outcome, cuts):
     assert float(stated) == pytest.approx(bias, rel=0.4)
 
 
+def test_the_advice_on_confounders_can_be_pasted_and_is_not_given_twice():
+    r, size = np.random.default_rng(0), 20_000
+    c = r.normal(size=size)
+    g = (r.logistic(size=size) < c - 1) * 1
+    x, m = r.normal(g * c * (1 + c / 2)), r.normal(-0.5 * g)
+    data = pd.DataFrame({"y": r.normal(0.3 * m + 0.5 * x), "m": m, "x": x, "g": g, "born in": c})
+    fit = cd.equalize("y ~ m | g + `born in` | x", data)
+    (advised,) = re.findall(r'"confounder": "(.*)"}', " ".join(fit.notes))
+    again = fit.update(formulas={"confounder": advised})
+    assert 'Add squares and products to formulas["confounder"]' in " ".join(again.notes)
+
+
 @pytest.mark.parametrize("estimator", ["imputation", "regression", "dr"])
 def test_the_header_says_whose_mediators_become_whose(estimator):
     pairs = [("a f", "b m"), ("b f", "a m")]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._formula.grammar import Factor, Terms, factors_of
+from ..._formula.grammar import Factor, Term, Terms, factors_of
 from ..._formula.variables import is_labels
 from ..._matrix import Matrix, chunks
 from ..._nuisance.glm import Regression
@@ -106,6 +106,10 @@ def chi_squares(equation: Equation, rest: Array, clusters: Array | None) -> Arra
 def spelled(factor: Factor) -> str:
     is_plain = not factor.is_column or factor.label.replace(".", "_").isidentifier()
     return factor.label if is_plain else f"`{factor.label}`"
+
+
+def spelled_term(term: Term) -> str:
+    return ":".join(map(spelled, term.factors))
 
 
 def product(one: str, other: str) -> str:

@@ -1,5 +1,6 @@
 """The note on confounder models that are off for the group whose mediators change."""
 
+import json
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -9,7 +10,7 @@ from ..._engine.cautions.one_model import is_biased
 from ..._engine.sample import Sample
 from ..._engine.weighting import by_level
 from ..._inference.estimate import Estimate, on_all_rows
-from ..._messages import roughly
+from ..._messages import listing, roughly
 from ..._notes import Note, NoteKind
 from ..._nuisance.crossfit import Fold
 from ..._nuisance.fit import Fit
@@ -73,11 +74,15 @@ def _effects(
 
 def _note(sample: Sample, bias: float) -> Note:
     roles = sample.roles
-    within = " + ".join(term.label for term in roles.within)
+    group, *within = (form.spelled_term(term) for term in (roles.group, *roles.within))
+    crossed = json.dumps(f"{group} * ({' + '.join(within)})", ensure_ascii=False)
+    advice = f'Give formulas={{"confounder": {crossed}}}'
+    if "confounder" in roles.overrides:
+        advice = 'Add squares and products to formulas["confounder"]'
     text = (
         "The confounders' models are off for the group whose mediators change, as when the groups' "
-        f"gap in a confounder varies with {within}. That biases the reduction and what remains by "
-        f"about {roughly(bias)}, and their intervals do not allow for it. Give "
-        f'formulas={{"confounder": "{roles.group.label} * ({within})"}}, or use estimator="dr".'
+        f"gap in a confounder varies with {listing(within, quote=False, last='or')}. That biases "
+        f"the reduction and what remains by about {roughly(bias)}, and their intervals do not "
+        f'allow for it. {advice}, or use estimator="dr".'
     )
     return Note(NoteKind.MISSED_TERM, text, subject="confounder")

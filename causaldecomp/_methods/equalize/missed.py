@@ -50,7 +50,7 @@ class _Columns:
         members += [sample.groups.codes[rows] == a for a in changed]
         factors += [factor for factor, _ in of_factors]
         names = [form.spelled(factor) for factor in factors]
-        names += [":".join(map(form.spelled, roles.group.factors))] * len(changed)
+        names += [form.spelled_term(roles.group)] * len(changed)
         moves = [bool(variables.columns_of([f]) & _mediating(sample)) for f in factors]
         values = np.array([*numbers.T, *(each - each.mean() for each in members)]).T
         is_number = np.arange(len(names)) < len(numbers.T)
