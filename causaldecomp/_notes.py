@@ -70,6 +70,7 @@ class NoteKind(Enum):
     THIN_SPREAD = auto()
     DEGENERATE_QUANTILE = auto()
     HEAPED_QUANTILE = auto()
+    INSIDE_A_SPIKE = auto()
     FEW_ROWS_BEYOND = auto()
     THIN_DENSITY = auto()
     UNSTABLE_SHARES = auto()

@@ -121,8 +121,7 @@ class Window:
     def _heap_spacing(self) -> float:
         """From the largest heap nearby, if it could sway the density, to the next of its kind."""
         points, mass = self._shape.points, self._shape.mass
-        near = self._within(self._p, _NEAR_HEAP)
-        top = near.start + int(mass[near].argmax())
+        top = self._shape.heaviest(self._within(self._p, _NEAR_HEAP))
         if mass[top] < self._reach / 10:
             return 0.0
         around = self._within(self._shape.cdf[top] - mass[top] / 2, HEAP_APART)
@@ -140,8 +139,8 @@ class Window:
 
 def sparsity(shape: Shape, p: float, kernel: str, bandwidth: float | None) -> float:
     """How far the quantile moves with the CDF: one over the density, unless that is too little."""
-    if shape.value_at(p) in shape.spikes and is_large_heap(shape, shape.position(p), p):
-        return _sparsity_between_heaps(shape, p)  # deep inside, it does not move at all
+    if _is_on_a_spike(shape, p):
+        return _sparsity_between_heaps(shape, p)
     if bandwidth:
         smoother, least = Smoother(kernel, bandwidth), 0.0
     else:
@@ -149,6 +148,15 @@ def sparsity(shape: Shape, p: float, kernel: str, bandwidth: float | None) -> fl
         smoother, least = window.smoother(kernel), window.chord  # a kernel overstates a thin tail
     found = 1 / smoother.density(shape, shape.value_at(p)).value if smoother.bandwidth else 0.0
     return max(found, least, _sparsity_between_heaps(shape, p))
+
+
+def is_deep_in_a_spike(shape: Shape, p: float) -> bool:
+    """Then the quantile does not move at all."""
+    return _is_on_a_spike(shape, p) and not _sparsity_between_heaps(shape, p)
+
+
+def _is_on_a_spike(shape: Shape, p: float) -> bool:
+    return shape.value_at(p) in shape.spikes and bool(is_large_heap(shape, shape.position(p), p))
 
 
 def is_large_heap(shape: Shape, at: Array | slice, p: float) -> Array:

@@ -7,8 +7,11 @@ from scipy import special
 
 from .._types import Array
 
-ALIKE, HEAP_APART = 0.3, 0.15
-"""Another heap is of one's kind if it has this share of its mass, within so many ranks."""
+ALIKE, HEAP_APART = 0.3 + 1e-9, 0.15
+"""Another heap is of one's kind if it has over this share of its mass, within so many ranks.
+
+The excess keeps rounding from deciding for three rows against ten.
+"""
 _STRETCHES = np.arange(HEAP_APART / 2, 1, HEAP_APART)
 """The middles of runs of ranks that can each hold one spike."""
 _NORMAL_GRID = special.ndtri((np.arange(200) + 0.5) / 200)
@@ -19,8 +22,8 @@ _ROWS_BEHIND_TIES = 2000
 class Ordering:
     """One sort of the outcome, which serves every distribution, quantile and resample."""
 
-    def __init__(self, outcome: Array) -> None:
-        self.outcome = outcome
+    def __init__(self, outcome: Array, clusters: Array | None = None) -> None:
+        self.outcome, self.clusters = outcome, clusters
         self.points, self.codes = np.unique(outcome, return_inverse=True)
 
     def totals(self, weights: Array) -> Array:
@@ -40,6 +43,7 @@ class Shape:
     def __init__(self, ordering: Ordering, weights: Array) -> None:
         self.ordering, self.points = ordering, ordering.points
         self.weights = weights / weights.sum()
+        self._design_effects: dict[float, float] = {}
 
     @cached_property
     def cdf(self) -> Array:
@@ -76,7 +80,7 @@ class Shape:
         """The values of the lone heaps, which have none of their kind nearby."""
         found = set()
         for near in (self.within(p, HEAP_APART / 2) for p in _STRETCHES):
-            top = near.start + int(self.mass[near].argmax())
+            top = self.heaviest(near)
             mass = self.mass[top]
             around = self.within(self.cdf[top] - mass / 2, mass / 2 + HEAP_APART)
             if np.count_nonzero(self.mass[around] > ALIKE * mass) == 1:
@@ -92,7 +96,9 @@ class Shape:
 
     def rank_error(self, p: float) -> float:
         """Roughly, the standard error of the CDF where it is p."""
-        return float(np.sqrt(p * (1 - p) / self.effective_rows))
+        if self.ordering.clusters is not None and p not in self._design_effects:
+            self._design_effects[p] = self._design_effect(p, self.ordering.clusters)
+        return float(np.sqrt(self._design_effects.get(p, 1) * p * (1 - p) / self.effective_rows))
 
     def rank_shifts(self, p: float) -> Array:
         """Equally likely errors of the CDF where it is p."""
@@ -101,6 +107,19 @@ class Shape:
     def within(self, p: float, reach: float) -> slice:
         """The distinct values that have a rank within `reach` of p."""
         return slice(int(self.position(p - reach)), int(self.position(p + reach)) + 1)
+
+    def heaviest(self, among: slice) -> int:
+        """The position of the first value with the most mass, whatever the rounding."""
+        masses = self.mass[among]
+        return int(among.start + np.argmax(masses >= masses.max() * (1 - 1e-9)))
+
+    def _design_effect(self, p: float, clusters: Array) -> float:
+        """How far clusters raise the variance of the CDF, at the quantile's nearer edge."""
+        at = int(self.position(p))
+        below = self.ordering.codes < at + (p > self.cdf[at] - self.mass[at] / 2)
+        scores = self.weights * (below - self.weights @ below)
+        totals, apart = np.bincount(clusters, scores), float(scores @ scores)
+        return max(float(totals @ totals) / apart, 1.0) if apart > 1e-20 else 1.0
 
     @cached_property
     def _totals(self) -> Array:

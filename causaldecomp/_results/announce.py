@@ -42,6 +42,7 @@ _TOPICS = {
     NoteKind.THIN_SPREAD: "a thin spread",
     NoteKind.DEGENERATE_QUANTILE: "an unsteady quantile",
     NoteKind.HEAPED_QUANTILE: "a quantile beside a heap",
+    NoteKind.INSIDE_A_SPIKE: "a quantile inside a spike",
     NoteKind.FEW_ROWS_BEYOND: "few rows in a tail",
     NoteKind.THIN_DENSITY: "a thin density",
     NoteKind.UNSTABLE_SHARES: "an unstable split",

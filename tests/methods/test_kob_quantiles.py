@@ -85,8 +85,53 @@ def test_a_spike_is_warned_of_where_it_enters_the_density_of_a_rif():
     for options in ({}, {"rif": "group"}, {"bandwidth": 0.1, "quantiles": 0.62}):
         with warned(r"A spike at 0\.04, with 1\d% of the rows, inflates the density at the"):
             cd.kob("y ~ x | g", data, **{"quantiles": 0.5} | options)
-    for options in ({"rif": "none"}, {"scale": "rank"}, {"quantiles": 0.62}):
+    for options in ({"scale": "rank"}, {"quantiles": 0.62}):
         assert not cd.kob("y ~ x | g", data, **{"quantiles": 0.5} | options).notes
+    own = cd.kob("y ~ x | g", data, quantiles=0.5, rif="none")
+    assert "deep in the spike at 0.04" in own.notes[0]
+
+
+def test_clusters_may_carry_a_quantile_out_of_a_spike():
+    r, school = np.random.default_rng(0), np.arange(6000) // 100
+    data = pd.DataFrame({"school": school, "g": school % 2, "x": r.normal(size=6000)})
+    ranks = data.assign(y=r.normal(r.normal(size=60)[school])).groupby("g").y.rank(pct=True)
+    data["y"] = (ranks - 0.5).where((ranks - 0.5).abs() > 0.05, 0)
+    apart, clustered = (
+        cd.kob("y ~ x | g", data, quantiles=0.5, rif="none", cluster=c) for c in (None, "school")
+    )
+    assert apart.bse["total (0.5)"] == 0 < clustered.bse["total (0.5)"]
+
+
+def test_the_order_of_the_rows_does_not_decide_what_is_a_spike():
+    """Three against ten is just the share that makes two heaps alike."""
+    data = pd.DataFrame(
+        {
+            "y": [0, 0, 1.47, 2.38, 3.32, 5.32, 9.2, 0, 0, 0, 0, 0, 1.49, 6.79, 9],
+            "w": [2, 3, 1, 1, 3, 3, 3, 1, 3, 1, 3, 2, 3, 1, 1],
+            "g": np.arange(15) >= 7,
+            "x": np.arange(15) % 4,
+        }
+    )
+    first, *others = (
+        cd.kob(
+            "y ~ x | g",
+            data.sample(frac=1, random_state=s),
+            weights="w",
+            quantiles=0.75,
+            rif="group",
+        )
+        for s in range(20)
+    )
+    for other in others:
+        assert_same_estimates(first, other, 1e-9)
+
+
+@pytest.mark.parametrize("estimator", ["weighting", "reweighted"])
+def test_rounding_error_is_no_bias(estimator):
+    for seed in range(3):
+        data = log_wages(2000, seed).eval("y = y * (y > 0)")
+        notes = cd.kob("y ~ x | g", data, quantiles=0.25, estimator=estimator).notes
+        assert not any("out of balance" in note for note in notes)
 
 
 @pytest.mark.parametrize("rif", ["overall", "group", "none"])

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from ..._inference.density import Smoother, is_large_heap
+from ..._inference.density import Smoother, is_deep_in_a_spike, is_large_heap
 from ..._inference.distribution import Distribution
 from ..._messages import listing, percent
 from ..._notes import TOO_NARROW, Note, NoteKind
@@ -27,7 +27,21 @@ def quantile_notes(
     Each is named as in "the rows with sex = men".
     """
     rows = {name: each.effective_rows for name, each in distributions.items()}
-    return degenerate(distributions.values(), quantiles) + few_rows_beyond(rows, quantiles)
+    tied = degenerate(distributions.values(), quantiles)
+    tied = tied or _inside_spikes(distributions.values(), quantiles)
+    return tied + few_rows_beyond(rows, quantiles)
+
+
+def _inside_spikes(distributions: Iterable[Distribution], quantiles: Sequence[float]) -> list[Note]:
+    fixed = {p: d.value_at(p) for d in distributions for p in quantiles if is_deep_in_a_spike(d, p)}
+    if not fixed:
+        return []
+    values = listing([f"{value:g}" for value in sorted(set(fixed.values()))], quote=False)
+    text = (
+        f"At {listed(fixed)}, some distribution lies deep in the spike at {values}. Another sample "
+        "would have the same value there, so it adds nothing to a standard error."
+    )
+    return [Note(NoteKind.INSIDE_A_SPIKE, text, serious=False)]
 
 
 def degenerate(distributions: Iterable[Distribution], quantiles: Sequence[float]) -> list[Note]:

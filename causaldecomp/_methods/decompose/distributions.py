@@ -45,7 +45,8 @@ class AcrossQuantiles:
         refuse_binary(sample)
         refuse_offsets(models.terms("outcome", roles.adjusting))
         check_room_for(quantiles, sample, arrays_each=7)
-        self._models, self._quantiles, self._ordering = models, quantiles, Ordering(sample.outcome)
+        self._models, self._quantiles = models, quantiles
+        self._ordering = Ordering(sample.outcome, sample.clusters)
 
     def estimate(
         self, found: Mapping[Any, Array], rates: Mapping[int, Sequence[Estimate]], fitter: Fitter

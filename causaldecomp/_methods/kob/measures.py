@@ -52,7 +52,7 @@ class Measures:
 
     @cached_property
     def ordering(self) -> Ordering:
-        return Ordering(self.sample.outcome)
+        return Ordering(self.sample.outcome, self.sample.clusters)
 
     def under(self, weights: Array, values_only: bool = False) -> "Measuring":
         return Measuring(self, weights, values_only)

@@ -117,7 +117,8 @@ def _notes(
     biases = []
     for measure in _examined(list(terms)):
         bias, moved = correction(measure), (terms[measure][t] for t in ("explained", "unexplained"))
-        if is_biased(split.sample, bias, moved, observed=observed):
+        is_rounding = abs(bias.value) < 1e-10 * abs(terms[measure]["counterfactual"].value)
+        if not is_rounding and is_biased(split.sample, bias, moved, observed=observed):
             biases.append(f"{roughly(abs(bias.value))} {measure.place}")
     if not biases:
         return []
