@@ -17,7 +17,7 @@ from .._formula.grammar import Factor, factors_of
 from .._formula.levels import Levels, levels_of
 from .._inference import pooling
 from .._inference.design import Design
-from .._inference.estimate import Estimate, Score, accumulate, on_all_rows
+from .._inference.estimate import Estimate, Score, accumulate
 from .._inference.variance import score_covariance
 from .._matrix import Matrix
 from .._nuisance.crossfit import Fitter, Fold, Log
@@ -219,7 +219,7 @@ class _Columns:
         assert self._fitted.target_error is not None
         for column in range(len(found)):
             direction = self._to_raw[[column]].toarray()[0]
-            leverage = on_all_rows(regression.leverage(direction), regression.rows, len(positions))
+            leverage = regression.leverage(direction)
             error = self._fit.error(direction) + self._fitted.target_error(leverage)
             scores = accumulate(error.parts.items(), len(positions))
             root = design.root_at(positions, scores)

@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from .._formula.grammar import Terms
+from .._inference.estimate import on_all_rows
 from .._matrix import Matrix
 from .._types import Array
 from .families import Family, LeastSquares
@@ -62,10 +63,8 @@ class Regression:
         self.undetermined: Terms = () if self._settlement is None else self._settlement.terms
 
     @classmethod
-    def on(
-        cls, basis: Basis, weights: Array, rows: Array | None = None, robust: bool = False
-    ) -> "Regression":
-        return cls(basis.values, weights, rows, basis.settle, robust)
+    def on(cls, basis: Basis, weights: Array, rows: Array | None = None) -> "Regression":
+        return cls(basis.values, weights, rows, basis.settle)
 
     def again(self) -> "Regression":
         """A copy that shares all that is worked out, and picks its rows' values only when asked."""
@@ -107,8 +106,12 @@ class Regression:
         return self._maximize(family, target, self._start(family, target), 1)
 
     def leverage(self, gradient: Array) -> Array:
-        """The weights that make gradient · (least-squares coefficients) a sum of the target."""
-        return np.asarray(self.weights * (self.values @ (self.inverse_gram @ gradient)))
+        """The weights that make gradient · (least-squares coefficients) a sum of the target.
+
+        They are zero outside the training rows.
+        """
+        own = self.weights * (self.values @ (self.inverse_gram @ gradient))
+        return on_all_rows(own, self.rows, self.size)
 
     def reach(self, values: Matrix) -> Array:
         """For any rows, x' (the mean of x x')⁻¹ x: their leverage, were they all of the weight."""

@@ -17,7 +17,7 @@ from ..._engine.keys import MAIN, Key
 from ..._engine.sample import A, B
 from ..._engine.weighting import chance_of, stabilized
 from ..._inference.distribution import Distribution
-from ..._inference.estimate import Estimate, Population, on_all_rows, total
+from ..._inference.estimate import Estimate, Population, total
 from ..._inference.shape import Ordering
 from ..._inference.traced import plain
 from ..._matrix import Matrix
@@ -126,8 +126,7 @@ class _PotentialOutcome:
         weights = shares * plain(self._weight)
         rest = shares - weights  # what the predictions count for
         for regression, held_out in zip(self._regressions, self._held_out, strict=True):
-            leverage = regression.leverage((rest * held_out) @ self._at)
-            weights = weights + on_all_rows(leverage, regression.rows, len(shares))
+            weights = weights + regression.leverage((rest * held_out) @ self._at)
         return Distribution(ordering, weights, partial(self._mean, members))
 
     def _mean(self, members: Population, values: Array) -> Estimate:

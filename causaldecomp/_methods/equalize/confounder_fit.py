@@ -9,7 +9,7 @@ from ..._engine.cautions import form
 from ..._engine.cautions.one_model import is_biased
 from ..._engine.sample import Sample
 from ..._engine.weighting import by_level
-from ..._inference.estimate import Estimate, on_all_rows
+from ..._inference.estimate import Estimate
 from ..._messages import listing, roughly
 from ..._notes import Note, NoteKind
 from ..._nuisance.crossfit import Fold
@@ -49,8 +49,7 @@ def confounders_off(
         rows = form.spaced(np.flatnonzero(weights), _ROWS_FOR_AN_EFFECT)
         effects = (_effects(imputer, outcome, each, rows) for each in imputer.confounders)
         index = np.sum([own @ effect for own, effect in zip(residuals, effects, strict=True)], 0)
-        spanned = regression.leverage(weights @ first.features.values)
-        beyond = weights - on_all_rows(spanned, regression.rows, sample.size)
+        beyond = weights - regression.leverage(weights @ first.features.values)
         bias = Estimate.of(weights @ index, beyond * index)
         if is_biased(sample, bias, [reduction], observed=False):
             biases.append(abs(bias.value))

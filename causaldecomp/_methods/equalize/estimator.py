@@ -13,7 +13,7 @@ from ..._engine.options import Options
 from ..._engine.overlap import Overlap
 from ..._engine.sample import Sample
 from ..._engine.weighting import NUMERICAL_ZERO, by_level, inverse, through_levels
-from ..._inference.estimate import Estimate, on_all_rows
+from ..._inference.estimate import Estimate
 from ..._inference.traced import plain, stabilize
 from ..._notes import Note, NoteKind
 from ..._nuisance.crossfit import Fitter
@@ -196,7 +196,7 @@ class ByRegression(_Equalization):
         }
 
     def estimate(self, fitter: Fitter) -> SampleFit:
-        models, fold, size = self.models, fitter.whole(), self.sample.size
+        models, fold = self.models, fitter.whole()
         full, marginal = fold.parametric(models.outcome), fold.parametric(models.marginal)
         features, regression = models.outcome.basis, marginal.regression
         # Σ α_k θ_k is the group's coefficient in the regression of the index Σ α_k X_k.
@@ -204,8 +204,7 @@ class ByRegression(_Equalization):
         index = regression.fit(LeastSquares(), self._matrix @ slopes)
         terms = {}
         for pair, (in_full, in_marginal) in self._contrasts.items():
-            leverage = on_all_rows(regression.leverage(in_marginal), regression.rows, size)
-            thetas = leverage @ self._matrix
+            thetas = regression.leverage(in_marginal) @ self._matrix
             in_confounders = features.direction(thetas * self._confounding)
             terms[pair] = equations.terms(
                 total=marginal.combination(in_marginal),

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..._engine.sample import A
-from ..._inference.estimate import ZERO, Estimate, on_all_rows
+from ..._inference.estimate import ZERO, Estimate
 from ..._nuisance.crossfit import Fitter
 from ..._nuisance.families import LeastSquares
 from ..._nuisance.glm import Regression
@@ -154,4 +154,4 @@ class Counterfactual(Split):
         assert self.given.outcome is not None
         values = self.given.outcome.parametric.features.values
         gradient = ((self._other - self._odds) * predicted) @ values
-        return on_all_rows(regression.leverage(gradient), regression.rows, len(self._odds))
+        return regression.leverage(gradient)

@@ -42,7 +42,8 @@ class Gelbach(Split):
 
     def parts(self, batch: Batch, blocks: Blocks) -> list[Parts]:
         columns = self._full.columns
-        gaps = self._base.leverage(self._in_base) @ columns.matrix  # in each column, given C
+        leverage = self._base.regression.leverage(self._in_base)
+        gaps = leverage @ columns.matrix  # in each column, given C
         found: list[Parts] = []
         for target in batch.targets:
             full = self._full.fit(target)

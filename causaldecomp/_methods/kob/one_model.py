@@ -9,7 +9,7 @@ from ..._engine.cautions.missed import missed_terms
 from ..._engine.cautions.one_model import is_biased
 from ..._engine.overlap import Overlap
 from ..._inference.distribution import weighted_mean
-from ..._inference.estimate import Estimate, Population, on_all_rows
+from ..._inference.estimate import Estimate, Population
 from ..._messages import listing, roughly
 from ..._notes import Note, NoteKind
 from ..._nuisance.families import LeastSquares
@@ -74,10 +74,9 @@ def of_regression(
     """
     assert split.given.outcome is not None
     regression, values = split.regression, split.given.outcome.model.features.values
-    rows, size = regression.rows, regression.size
     in_reference = split.sample.in_group(split.reference)
     odds = Population(overlap.weights * overlap.multipliers(), in_reference).spread()
-    beyond = odds - on_all_rows(regression.leverage(odds @ values), rows, size)
+    beyond = odds - regression.leverage(odds @ values)
 
     def correction(measure: Measure) -> Estimate:
         target = measuring.linearized(split, measure)

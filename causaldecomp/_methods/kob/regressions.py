@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..._formula.grammar import Term
-from ..._inference.estimate import Estimate, on_all_rows
+from ..._inference.estimate import Estimate
 from ..._nuisance.crossfit import Fitter
 from ..._nuisance.families import LeastSquares
 from ..._nuisance.fit import Fit
@@ -44,11 +44,6 @@ class Equation:
         if members not in self._means:
             self._means[members] = members.weights @ self.columns.matrix
         return self._means[members]
-
-    def leverage(self, direction: Array) -> Array:
-        """The weights that make direction · (least-squares coefficients) a sum of the target."""
-        regression = self.regression
-        return on_all_rows(regression.leverage(direction), regression.rows, regression.size)
 
 
 class Fitted:
@@ -102,7 +97,7 @@ class Fitted:
             error = self.equation.carry(error)
         if self._target.error is None:
             return error
-        return self._target.carried(error, self.equation.leverage(direction))
+        return self._target.carried(error, self.equation.regression.leverage(direction))
 
     @cached_property
     def _raw(self) -> Array:
