@@ -4,6 +4,7 @@ import everyday_designs
 import held_back_designs
 import held_back_quantiles
 import kob_designs
+import long_designs
 import one_model_designs
 import quantile_designs
 from calibration_cells import Recorded, Simulated
@@ -56,6 +57,7 @@ RECORDS = {
     "kob's estimators": kob_designs.DESIGNS,
     "everyday surveys": everyday_designs.DESIGNS,
     "one model wrong": one_model_designs.DESIGNS,
+    "long samples": long_designs.DESIGNS,
     "spikes, heaps and tails": quantile_designs.DESIGNS,
     "held back": [*held_back_designs.DESIGNS, *held_back_quantiles.DESIGNS],
 }

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -46,11 +47,15 @@ def covariates_of(sample: Sample, terms: Terms, rows: Array) -> tuple[list[Facto
     for factor in factors_of(terms):
         values = sample.variables[factor]
         if len(values.categories) == 2 if is_labels(values) else values.ndim == 1:
-            column = (values.codes if is_labels(values) else values)[rows]
+            column = as_number(values)[rows]
             if column.min() < column.max() and len(factors) < _MOST_COVARIATES:
                 factors.append(factor)
                 columns.append((column - column.mean()) / column.std())
     return factors, np.array(columns).T
+
+
+def as_number(values: Any) -> Array:
+    return np.asarray(values.codes if is_labels(values) else values)
 
 
 def equation_of(

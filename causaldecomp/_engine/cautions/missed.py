@@ -45,12 +45,17 @@ def missed_terms(models: NuisanceModels, outcomes: Outcomes, overlap: Overlap) -
 
 
 def missed_by_both(
-    sample: Sample, terms: Terms, outcomes: Outcomes, weighting: Model, overlap: Overlap
+    sample: Sample,
+    terms: Terms,
+    outcomes: Outcomes,
+    weighting: Model,
+    overlap: Overlap,
+    sensitivity: float = 1.0,
 ) -> str | None:
     """The term, made from `terms`, whose absence biases the most. The outcomes share no row."""
     if not _can_search(outcomes, weighting):
         return None
-    return Search(sample, terms, weighting, overlap).given(outcomes)
+    return Search(sample, terms, weighting, overlap, sensitivity).given(outcomes)
 
 
 def _beyond_the_mean(

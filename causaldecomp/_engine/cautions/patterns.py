@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from ..._formula.grammar import Factor, Terms, factors_of
 from ..._formula.variables import is_labels
@@ -25,6 +26,7 @@ class Pattern:
 
     term: str
     """As a formula would have it."""
+    factors: tuple[Factor, ...]
     cells: Array
     column: Array | None = None
     """What the coefficients multiply, if they are slopes."""
@@ -36,12 +38,17 @@ class Pattern:
         filled = int(np.count_nonzero(variances))
         return float(sums @ (sums / (variances + 1e-300))), max(filled, 1)
 
-    def fitted(self, scores: Array, information: Array) -> Array:
-        """One Newton step in each cell, as a column. A row's worth of ridge steadies thin cells."""
-        column = 1.0 if self.column is None else self.column
-        information = information * column**2
-        sums, known = np.bincount(self.cells, scores * column), np.bincount(self.cells, information)
-        return np.asarray((sums / (known + information.mean() + 1e-300))[self.cells] * column)
+    def fitted(self, scores: Array, information: Array, rows: Array | slice = slice(None)) -> Array:
+        """One Newton step in each cell from some `rows`, as a column for all.
+
+        A row's worth of ridge steadies thin cells.
+        """
+        cells, count = self.cells[rows], self.cells.max() + 1
+        if self.column is not None:
+            scores, information = scores * self.column[rows], information * self.column[rows] ** 2
+        sums, known = np.bincount(cells, scores, count), np.bincount(cells, information, count)
+        steps = (sums / (known + information.mean() + 1e-300))[self.cells]
+        return np.asarray(steps if self.column is None else steps * self.column)
 
 
 def patterns_of(
@@ -51,39 +58,43 @@ def patterns_of(
     most_cells = len(rows) // _ROWS_FOR_A_CELL
     variables = {factor: sample.variables[factor] for factor in factors_of(terms)}
     factors = {
-        spelled(factor): (values.codes[rows].astype(np.intp), len(values.categories))
+        factor: (values.codes[rows].astype(np.intp), len(values.categories))
         for factor, values in variables.items()
         if is_labels(values) and 2 < len(values.categories) <= most_cells
     }
-    named = {spelled(factor): column for factor, column in zip(numbers, columns.T, strict=True)}
+    named = dict(zip(numbers, columns.T, strict=True))
     columns_of = sample.variables.columns_of
     in_bases = columns_of(f for f, v in variables.items() if not is_labels(v) and v.ndim > 1)
     curved = [f for f in numbers if not is_labels(variables[f]) and not columns_of([f]) & in_bases]
-    curves = (_curve(spelled(f), named[spelled(f)]) for f in curved)
+    curves = (_curve(f, named[f]) for f in curved)
     kinds = filter(None, curves), _crossed(factors, most_cells), _sloped(factors, named)
     in_turn = itertools.chain.from_iterable(itertools.zip_longest(*kinds))
     return list(itertools.islice(filter(None, in_turn), _MOST_PATTERNS))
 
 
-def _curve(name: str, column: Array) -> Pattern | None:
-    if len(np.unique(column[: 10 * _FEW_VALUES])) <= _FEW_VALUES:  # seldom worth a whole sort
-        values, cells = np.unique(column, return_inverse=True)
+def _curve(number: Factor, column: Array) -> Pattern | None:
+    name = spelled(number)
+    if len(np.unique(column[: 10 * _FEW_VALUES])) <= _FEW_VALUES:  # else they need no counting
+        cells, values = pd.factorize(column)
         if len(values) <= _FEW_VALUES:
-            return Pattern(f"factor({name})", cells) if len(values) > 2 else None
+            return Pattern(f"factor({name})", (number,), cells) if len(values) > 2 else None
     steps = (column.clip(-_REACH, _REACH - 1e-9) + _REACH) * _STEPS
-    return Pattern(f"ns({name}, 6)", steps.astype(np.intp))
+    return Pattern(f"ns({name}, 6)", (number,), steps.astype(np.intp))
 
 
-def _crossed(factors: dict[str, tuple[Array, int]], most_cells: int) -> Iterator[Pattern]:
+def _crossed(factors: dict[Factor, tuple[Array, int]], most_cells: int) -> Iterator[Pattern]:
     for one, other in itertools.combinations(factors, 2):
         (first, count), (second, width) = factors[one], factors[other]
         if count * width <= most_cells:
-            yield Pattern(f"{one}:{other}", first * width + second)
+            yield Pattern(f"{spelled(one)}:{spelled(other)}", (one, other), first * width + second)
 
 
-def _sloped(factors: dict[str, tuple[Array, int]], numbers: dict[str, Array]) -> Iterator[Pattern]:
+def _sloped(
+    factors: dict[Factor, tuple[Array, int]], numbers: dict[Factor, Array]
+) -> Iterator[Pattern]:
     for (number, column), (factor, (cells, _)) in itertools.product(
         numbers.items(), factors.items()
     ):
         means = np.bincount(cells, column) / np.maximum(np.bincount(cells), 1)
-        yield Pattern(f"{number}:{factor}", cells, column - means[cells])
+        term = f"{spelled(number)}:{spelled(factor)}"
+        yield Pattern(term, (number, factor), cells, column - means[cells])

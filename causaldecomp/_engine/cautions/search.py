@@ -5,10 +5,8 @@ leave out. Each candidate gets a robust score test in each.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import replace
-from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -20,7 +18,8 @@ from ..._types import Array
 from ..overlap import Overlap
 from ..sample import Sample
 from . import form
-from .patterns import Pattern, patterns_of
+from .examined import Examined, Fitted, Side, normal
+from .lopsided import badly_missed, tested_on_all
 
 _SHORTLIST = 4
 _PRODUCT_SCREEN, _PATTERN_SCREEN = 1.3, 1.9
@@ -30,14 +29,7 @@ _SURE_STATISTIC = 3.2
 _FALSE_ALARMS = 0.01
 _LEAST_BIAS = 0.25
 """In standard errors. The bias is about the product of the two statistics over √n."""
-
-
-class _Suspect(NamedTuple):
-    """A pattern that the model of the weights may miss, in the equation of one of its levels."""
-
-    pattern: Pattern
-    z: float
-    equation: tuple[Array, Array]
+_MOST_TIMES_THE_ROWS = 2.0
 
 
 class Search:
@@ -51,146 +43,116 @@ class Search:
         overlap: Overlap,
         sensitivity: float = 1.0,
     ) -> None:
-        self._sample, self._terms, self._sensitivity = sample, terms, sensitivity
-        self.rows = rows = form.examined(overlap.weights, sensitivity)
+        """`sensitivity` is how many times the usual bias a missed term brings to some estimate."""
+        self._sensitivity = sensitivity
+        self.rows = form.examined(overlap.weights, min(sensitivity, _MOST_TIMES_THE_ROWS))
         """Those examined."""
-        self._weights = overlap.weights[rows]
-        self._used = int(np.count_nonzero(overlap.weights > 0))
-        """How many rows those examined stand for."""
-        self._clusters = None if sample.clusters is None else sample.clusters[rows]
-        self._weighting = [
-            self._equation(weighting, weighting.target[rows] == level, chance[rows])
+        self._examined = Examined(sample, terms, overlap.weights, self.rows)
+        levels = [
+            Fitted(weighting, weighting.target == level, chance)
             for level, chance in list(enumerate(overlap.probabilities.T))[1:]
         ]
-        self._factors, self._covariates = form.covariates_of(sample, terms, rows)
-        self._pairs = np.triu_indices(len(self._factors))
+        self._weighting = Side.of(self._examined, levels)
 
     def given(self, outcomes: Sequence[tuple[Model, Array]]) -> str | None:
         """The term whose absence biases the most. The models, with predictions, share no row."""
-        rows = self.rows
-        equations = [self._equation(m, m.target[rows], own[rows]) for m, own in outcomes]
-        return self._worst(equations, least=0.0)
+        outcome = Side.of(self._examined, [Fitted(m, m.target, own) for m, own in outcomes])
+        on_all = self._of_lopsided(outcome, self._weighting)
+        if term := _largest(on_all):
+            return term
+        on_all |= self._of_lopsided(self._weighting, outcome)
+        return _largest(on_all) or self._worst(outcome, least=0.0, settled=on_all)
 
     def by_least_squares(self, outcomes: Sequence[Model], target: Array) -> str | None:
         """The same for another target on the rows examined, as the models' columns would fit it.
 
         A linear model misses much of an indicator, so only a sure statistic counts.
         """
-        equations = []
+        equations, rows, weights = [], self.rows, self._examined.weights
         for model in outcomes:
             linear = replace(model, kind="signal", learner=GLM)
-            unfitted = self._equation(linear, target, np.zeros(len(target)))
+            unfitted = form.equation_of(linear, target, np.zeros(len(target)), rows, weights)
             if len(unfitted.rows) > 1:
-                residuals, _ = form.left_by(unfitted, target[:, None], self.rows)
+                residuals, _ = form.left_by(unfitted, target[:, None], rows)
                 equations.append(replace(unfitted, scores=unfitted.weights * residuals[:, 0]))
-        return self._worst(equations, least=_SURE_STATISTIC) if equations else None
+        return self._worst(Side(self._examined, equations), _SURE_STATISTIC) if equations else None
 
-    def _equation(self, model: Model, target: Array, predicted: Array) -> form.Equation:
-        return form.equation_of(model, target, predicted, self.rows, self._weights)
-
-    def _worst(self, outcome: Sequence[form.Equation], least: float) -> str | None:
+    def _worst(self, outcome: Side, least: float, settled: Container[str] = ()) -> str | None:
         """Both statistics must reach the `least`, besides the usual bar."""
         for search in (self._of_products, self._of_patterns):
             biases = search(outcome, least)
-            term = max(biases, key=biases.__getitem__, default=None)
-            if term is not None and biases[term] > _LEAST_BIAS:
+            if term := _largest({t: bias for t, bias in biases.items() if t not in settled}):
                 return term
         return None
 
-    def _of_products(self, outcome: Sequence[form.Equation], least: float) -> dict[str, float]:
+    def _of_products(self, outcome: Side, least: float) -> dict[str, float]:
         """The biases from the likeliest squares and products."""
-        if not self._factors or self._products_in_weighting.max() <= _PRODUCT_SCREEN:
+        if not self._examined.factors or self._weighting.products.max() <= _PRODUCT_SCREEN:
             return {}
-        in_both = np.minimum(self._products_in(outcome), self._products_in_weighting)
+        in_both = np.minimum(outcome.products, self._weighting.products)
         shortlist = _shortlist(in_both, _PRODUCT_SCREEN)
         if not shortlist:
             return {}
         among_many = -special.ndtri(math.sqrt(_FALSE_ALARMS / len(in_both)) / 2)
-        first, second = (each[shortlist] for each in self._pairs)
-        columns = self._covariates[:, first] * self._covariates[:, second]
-        terms = [
-            form.product(form.spelled(self._factors[i]), form.spelled(self._factors[j]))
-            for i, j in zip(first.tolist(), second.tolist(), strict=True)
-        ]
+        columns = self._examined.product_columns(shortlist)
         biases = self._biases(outcome, columns, columns, max(_PRODUCT_STATISTIC, among_many, least))
-        return dict(zip(terms, biases, strict=True))
+        return dict(zip(map(self._examined.product_term, shortlist), biases, strict=True))
 
-    def _products_in(self, equations: Sequence[form.Equation]) -> Array:
-        return _z(form.screened(equations, self._covariates)[self._pairs], len(equations))
-
-    @cached_property
-    def _products_in_weighting(self) -> Array:
-        return self._products_in(self._weighting)
-
-    def _of_patterns(self, outcome: Sequence[form.Equation], least: float) -> dict[str, float]:
+    def _of_patterns(self, outcome: Side, least: float) -> dict[str, float]:
         """The same for terms of many columns.
 
         What the one model misses of a pattern is a single column, which is then tested in the
         other. So a pattern counts only if both miss the same part of it.
         """
-        suspects, pooled = self._patterns_in_weighting, _pooled(outcome, len(self.rows))
-        rough = [min(each.z, float(_z(*each.pattern.chi_square(pooled[0])))) for each in suspects]
+        suspects = [each for each in self._weighting.suspects if each.z > _PATTERN_SCREEN]
+        rough = [min(each.z, outcome.suspect(each.pattern).z) for each in suspects]
         chosen = [suspects[at] for at in _shortlist(np.array(rough), _PATTERN_SCREEN)]
         if not chosen:
             return {}
-        for_outcome = np.column_stack([each.pattern.fitted(*each.equation) for each in chosen])
-        for_weighting = np.column_stack([each.pattern.fitted(*pooled) for each in chosen])
+        for_outcome = np.column_stack([each.pattern.fitted(*each.part) for each in chosen])
+        for_weighting = np.column_stack([each.pattern.fitted(*outcome.parts[0]) for each in chosen])
         biases = self._biases(outcome, for_outcome, for_weighting, max(_PATTERN_STATISTIC, least))
         return {each.pattern.term: bias for each, bias in zip(chosen, biases, strict=True)}
 
-    @cached_property
-    def _patterns_in_weighting(self) -> list[_Suspect]:
-        levels = [_pooled([equation], len(self.rows)) for equation in self._weighting]
-        found = []
-        for pattern in patterns_of(
-            self._sample, self._terms, self.rows, self._factors, self._covariates
-        ):
-            in_levels = [float(_z(*pattern.chi_square(scores))) for scores, _ in levels]
-            if max(in_levels) > _PATTERN_SCREEN:
-                found.append(_Suspect(pattern, max(in_levels), levels[int(np.argmax(in_levels))]))
-        return found
-
     def _biases(
-        self,
-        outcome: Sequence[form.Equation],
-        for_outcome: Array,
-        for_weighting: Array,
-        critical: float,
+        self, outcome: Side, for_outcome: Array, for_weighting: Array, critical: float
     ) -> Array:
         """For each candidate column, the bias that it implies; zero unless both models miss it."""
-        in_weighting = np.sum([self._tested(each, for_weighting) for each in self._weighting], 0)
-        weaker = _z(in_weighting, len(self._weighting))
+        in_weighting = self._weighting.tested(for_weighting)
+        weaker = normal(in_weighting, len(self._weighting.equations))
         if weaker.max() <= critical:
             return np.zeros(len(weaker))
-        in_outcome = np.sum([self._tested(each, for_outcome) for each in outcome], 0)
-        weaker = np.minimum(weaker, _z(in_outcome, len(outcome)))
-        count = len(self.rows)
-        luck = math.sqrt(1 - count / self._used)  # how far a statistic may be off in a subsample
+        in_outcome = outcome.tested(for_outcome)
+        weaker = np.minimum(weaker, normal(in_outcome, len(outcome.equations)))
+        count, used = len(self.rows), self._examined.used
+        luck = math.sqrt(1 - count / used)  # how far a statistic may be off in a subsample
         product = np.maximum(np.sqrt([in_outcome, in_weighting]) - luck, 0).prod(axis=0)
-        biases = product * math.sqrt(self._used) / count
-        biases[weaker > _SURE_STATISTIC] *= self._sensitivity
-        return np.asarray(biases * (weaker > critical))
+        return self._beyond_chance(product * math.sqrt(used) / count, weaker, critical)
 
-    def _tested(self, equation: form.Equation, candidates: Array) -> Array:
-        """Each candidate's chi-square, from the part of it that the model's columns leave."""
-        if len(equation.rows) < 2:
-            return np.zeros(candidates.shape[1])
-        rest, _ = form.left_by(equation, candidates, self.rows)
-        return form.chi_squares(equation, rest, self._clusters)
+    def _of_lopsided(self, sure: Side, other: Side) -> dict[str, float]:
+        """The biases from what the one side misses badly, with the other tested on all rows."""
+        candidates = badly_missed(self._examined, sure, other, self._sensitivity)
+        if not candidates:
+            return {}
+        columns = [each.column(self._examined) for each in candidates]
+        on_all = tested_on_all(self._examined, other, columns)
+        weaker = normal(on_all, len(other.equations))
+        critical = -special.ndtri(_FALSE_ALARMS / len(candidates))
+        if weaker.max() <= critical:
+            return {each.term: 0.0 for each in candidates}
+        on_some = sure.tested(np.column_stack([column[self.rows] for column in columns]))
+        biases = self._beyond_chance(np.sqrt(on_some * on_all / len(self.rows)), weaker, critical)
+        return {each.term: bias for each, bias in zip(candidates, biases, strict=True)}
+
+    def _beyond_chance(self, biases: Array, weaker: Array, critical: float) -> Array:
+        multipliers = np.where(weaker > _SURE_STATISTIC, self._sensitivity, 1.0)
+        return np.asarray(biases * multipliers * (weaker > critical))
 
 
-def _pooled(equations: Sequence[form.Equation], size: int) -> tuple[Array, Array]:
-    """The scores and the information of equations that share no row, on all rows examined."""
-    scores, information = np.zeros(size), np.zeros(size)
-    for each in equations:
-        scores[each.rows], information[each.rows] = each.scores, each.weights * each.curvature
-    return scores, information
+def _largest(biases: dict[str, float]) -> str | None:
+    term = max(biases, key=biases.__getitem__, default=None)
+    return term if term is not None and biases[term] > _LEAST_BIAS else None
 
 
 def _shortlist(statistics: Array, least: float) -> list[int]:
     return [at for at in np.argsort(-statistics)[:_SHORTLIST] if statistics[at] > least]
-
-
-def _z(statistics: Array | float, df: int) -> Array:
-    """The normal statistic with the same p-value."""
-    return np.asarray(-special.ndtri(np.maximum(special.chdtrc(df, statistics), 1e-300) / 2))

@@ -28,6 +28,8 @@ from ..._types import Array
 
 ROLES = ("outcome", "propensity", "marginal_outcome", "marginal_propensity", "counterfactual")
 _TOO_FEW = "Use a treatment that more rows have."
+_CURVE_IN_A_SLOPE = 4.0
+"""A curve is missed most at the background's ends, so it biases a slope more than a mean."""
 
 
 @dataclass(frozen=True)
@@ -144,7 +146,11 @@ class Models(NuisanceModels):
         sample, fitted = self.sample, self.factual.columns(found["factual"])
         overlap = Overlap("marginal propensity", self.treatment, by_level(found["rate"]), weights)
         outcomes = self.factual.at_own_level(fitted)
-        term = missed_by_both(sample, (sample.group_term,), outcomes, self._rates["rate"], overlap)
+        given = (self.terms(role, ()) for role in ("marginal_outcome", "marginal_propensity"))
+        terms = union([sample.group_term], *given)
+        term = missed_by_both(
+            sample, terms, outcomes, self._rates["rate"], overlap, _CURVE_IN_A_SLOPE
+        )
         if term is None:
             return []
         text = (

@@ -1,0 +1,128 @@
+"""The rows on which a missed term is sought, and what the models' scores show on them."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ..._formula.grammar import Factor, Terms
+from ..._nuisance.model import Model
+from ..._types import Array
+from ..sample import Sample
+from . import form
+from .patterns import Pattern, patterns_of
+
+
+class Examined:
+    """Some rows of a sample, with the candidates that can be made from `terms`."""
+
+    def __init__(self, sample: Sample, terms: Terms, weights: Array, rows: Array) -> None:
+        self.sample, self._terms, self.all_weights, self.rows = sample, terms, weights, rows
+        self.weights = weights[rows]
+        self.clusters = None if sample.clusters is None else sample.clusters[rows]
+        self.factors, self.covariates = form.covariates_of(sample, terms, rows)
+        self.pairs = np.triu_indices(len(self.factors))
+        """The two factors of each square and product."""
+
+    @cached_property
+    def used(self) -> int:
+        """How many rows they stand for."""
+        return int(np.count_nonzero(self.all_weights))
+
+    @cached_property
+    def patterns(self) -> list[Pattern]:
+        return patterns_of(self.sample, self._terms, self.rows, self.factors, self.covariates)
+
+    def product_factors(self, at: int) -> tuple[Factor, ...]:
+        """Those of one of the `pairs`; a square has one."""
+        return tuple(dict.fromkeys(self.factors[each[at]] for each in self.pairs))
+
+    def product_term(self, at: int) -> str:
+        return form.product(*(form.spelled(self.factors[each[at]]) for each in self.pairs))
+
+    def product_columns(self, places: Sequence[int]) -> Array:
+        first, second = (self.covariates[:, each[places]] for each in self.pairs)
+        return np.asarray(first * second)
+
+
+class Fitted(NamedTuple):
+    """A model, or one of its levels, on all the sample's rows."""
+
+    model: Model
+    target: Array
+    predicted: Array
+
+
+class Suspect(NamedTuple):
+    """A pattern, with its statistic in the part of a side where that is largest."""
+
+    pattern: Pattern
+    z: float
+    part: tuple[Array, Array]
+
+
+class Side:
+    """The equations of the outcome models, which share no row, or of the weights' levels.
+
+    Its statistics are rough: as if the models had no other terms.
+    """
+
+    def __init__(
+        self, examined: Examined, equations: Sequence[form.Equation], fitted: Sequence[Fitted] = ()
+    ) -> None:
+        self._examined, self.equations, self.fitted = examined, equations, fitted
+
+    @classmethod
+    def of(cls, examined: Examined, fitted: Sequence[Fitted]) -> "Side":
+        rows = examined.rows
+        equations = [
+            form.equation_of(model, target[rows], predicted[rows], rows, examined.weights)
+            for model, target, predicted in fitted
+        ]
+        return cls(examined, equations, fitted)
+
+    @cached_property
+    def products(self) -> Array:
+        """A statistic for each square and product."""
+        examined = self._examined
+        chi_squares = form.screened(self.equations, examined.covariates)[examined.pairs]
+        return normal(chi_squares, len(self.equations))
+
+    @cached_property
+    def parts(self) -> list[tuple[Array, Array]]:
+        """Scores and information on all rows examined. Equations that share no row are one."""
+        size = len(self._examined.rows)
+        if sum(len(each.rows) for each in self.equations) <= size:
+            return [_pooled(self.equations, size)]
+        return [_pooled([each], size) for each in self.equations]
+
+    def suspect(self, pattern: Pattern) -> Suspect:
+        found = [float(normal(*pattern.chi_square(scores))) for scores, _ in self.parts]
+        return Suspect(pattern, max(found), self.parts[found.index(max(found))])
+
+    @cached_property
+    def suspects(self) -> list[Suspect]:
+        return [self.suspect(pattern) for pattern in self._examined.patterns]
+
+    def tested(self, candidates: Array) -> Array:
+        """Each candidate's chi-square, from the part of it that the models' columns leave."""
+        examined, found = self._examined, np.zeros(candidates.shape[1])
+        for equation in self.equations:
+            if len(equation.rows) > 1:
+                rest, _ = form.left_by(equation, candidates, examined.rows)
+                found += form.chi_squares(equation, rest, examined.clusters)
+        return found
+
+
+def normal(chi_squares: Array | float, df: int) -> Array:
+    """The normal statistic with the same p-value."""
+    return np.asarray(-special.ndtri(np.maximum(special.chdtrc(df, chi_squares), 1e-300) / 2))
+
+
+def _pooled(equations: Sequence[form.Equation], size: int) -> tuple[Array, Array]:
+    scores, information = np.zeros(size), np.zeros(size)
+    for each in equations:
+        scores[each.rows], information[each.rows] = each.scores, each.weights * each.curvature
+    return scores, information

@@ -1,0 +1,25 @@
+"""Data whose models are wrong in a chosen way, and what a fit says of them."""
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+
+def drawn(size=2000, seed=0, pull=lambda r: 0.5 * r.x, level=lambda r: r.x):
+    r = np.random.default_rng(seed)
+    rows = pd.DataFrame({"g": r.integers(2, size=size), "x": r.normal(size=size)})
+    rows["z"], rows["k"] = r.normal(size=size), r.integers(2, size=size)
+    place = np.arange(size)
+    rows["region"], rows["trade"], rows["years"] = place % 4, place % 3, place % 7
+    rows["d"] = (r.random(size) < special.expit(0.6 * rows.g - 0.5 + pull(rows))) * 1
+    rows["y"] = 0.3 * rows.g + level(rows) + r.normal(size=size)
+    return rows.assign(t=rows.d * r.integers(1, 3, size), w=r.lognormal(0, 1.3, size))
+
+
+def said(fit, kind=None):
+    return " ".join(n.text for n in fit._record.notes if n.serious and kind in (None, n.kind))
+
+
+def shifted(size=6000):
+    """The groups' log odds are linear in x, so a doubly robust estimate is right."""
+    return drawn(size).assign(x=lambda rows: rows.x + 0.6 * rows.g)

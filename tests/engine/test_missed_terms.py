@@ -1,0 +1,282 @@
+"""A term that the models miss is named where it biases the estimates, and not elsewhere."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from caution_helpers import drawn, said, shifted
+from scipy import special
+
+import causaldecomp as cd
+from causaldecomp._notes import LARGE_BIAS, NoteKind
+
+SHAPES = {
+    "I(z^2)": lambda r: r.z**2 / 2,
+    "x:z": lambda r: r.x * r.z * 0.7,
+    "z:k": lambda r: r.z * r.k,
+}
+
+
+@pytest.mark.parametrize("term", SHAPES)
+@pytest.mark.parametrize(
+    ("method", "formula"),
+    [
+        (cd.decompose, "y ~ d | g | x + z + k{}"),
+        (cd.heterogeneity, "y ~ t | g | x + z + k{}"),
+        (cd.slopes, "y ~ d | x | z + k{}"),
+        (cd.kob, "y ~ x + z + k{} | d"),
+    ],
+    ids=lambda value: getattr(value, "__name__", ""),
+)
+def test_a_term_that_both_models_miss_is_named_and_adding_it_ends_the_warning(
+    method, formula, term
+):
+    data = drawn(pull=SHAPES[term], level=SHAPES[term])
+    assert f"better with {term}." in said(method(formula.format(""), data))
+    assert not said(method(formula.format(f" + {term}"), data), NoteKind.MISSED_TERM)
+
+
+@pytest.mark.parametrize(
+    ("estimator", "bend", "expected"),
+    [
+        ("regression", 0.4, "leaves out I(x^2)"),
+        ("weighting", 0.4, "leaves out I(x^2)"),
+        ("weighting", 0.0, "out of balance"),
+        ("regression", 0.0, ""),
+    ],
+)
+def test_an_estimator_with_one_model_is_warned_of_where_it_is_biased(estimator, bend, expected):
+    data = drawn(6000).assign(x=lambda rows: np.where(rows.g, 0.5 + 0.6 * rows.x, rows.x))
+    data["y"] = data.x + bend * data.x**2 + data.z
+    fit, mended = (cd.kob(f"y ~ {x} | g", data, estimator=estimator) for x in ("x", "x + I(x^2)"))
+    assert (fit.pvalues["unexplained"] < 0.01) == bool(said(fit)) == bool(expected)
+    assert expected in said(fit)
+    assert not said(mended) and mended.pvalues["unexplained"] > 0.01
+
+
+def test_a_square_that_only_the_regression_misses():
+    data = shifted().assign(x=lambda rows: rows.x + 0.5 * rows.g).eval("y = 0.3 * x ** 3 + z")
+    biased, right = (cd.kob("y ~ x | g", data, estimator=e) for e in ("regression", "dr"))
+    assert biased.pvalues["unexplained"] < 0.01 < right.pvalues["unexplained"]
+    (stated,) = re.findall(r"by about (\S+) in the mean", said(biased, NoteKind.MISSED_TERM))
+    difference = biased.params["explained"] - right.params["explained"]
+    assert float(stated) == pytest.approx(abs(difference), rel=0.05)  # it has two digits
+    in_dollars = cd.kob("I(1e4 * y) ~ x | g", data, estimator="regression")
+    assert f"by about {1e4 * float(stated):,.0f} in the mean" in said(in_dollars)
+
+
+@pytest.mark.parametrize("rif", ["overall", "group", "none"])
+def test_a_regression_that_fits_the_mean_may_still_bias_a_quantile(rif):
+    data, options = shifted().eval("y = x + z"), {"quantiles": [0.9], "rif": rif}
+    biased, right = (
+        cd.kob("y ~ x | g", data, estimator=e, **options) for e in ("regression", "dr")
+    )
+    term = "explained (0.9)"
+    assert abs(biased.params[term] - right.params[term]) > biased.bse[term]
+    assert "at the quantile 0.9" in said(biased) and "in the mean" not in said(biased)
+    assert not said(right)
+
+
+@pytest.mark.parametrize("estimator", ["weighting", "reweighted"])
+def test_odds_that_are_linear_in_dollars_where_they_follow_their_log(estimator):
+    data = shifted().assign(income=lambda rows: np.exp(0.6 * rows.x)).eval("y = income + z")
+    wrong, right = (
+        cd.kob(f"y ~ {x} | g", data, estimator=estimator) for x in ("income", "income + x")
+    )
+    assert "out of balance" in said(wrong) and not said(right, NoteKind.MISSED_TERM)
+
+
+@pytest.mark.parametrize(
+    ("estimator", "bend", "expected"),
+    [
+        ("imputation", 0.8, "differ in I(x^2)"),
+        ("regression", 0.8, "differ in I(x^2)"),
+        ("imputation", 0.0, "leave the groups unlike"),
+        ("regression", 0.0, ""),
+    ],
+)
+def test_equalize_makes_the_groups_alike_by_one_model(estimator, bend, expected):
+    r, data = np.random.default_rng(1), drawn(10_000)
+    data["x"] = r.uniform(-1.7, 1.7, len(data))  # an age, in the middle of which a minority peaks
+    data["g"] = (r.random(len(data)) < special.expit(-0.8 - 0.5 * data.x - 0.5 * data.x**2)) * 1
+    data["y"] = data.x + bend * data.x**2 + data.z
+    fit, mended = (
+        cd.equalize(f"y ~ k | g + {x}", data, estimator=estimator) for x in ("x", "x + I(x^2)")
+    )
+    is_biased = abs(fit.params["total"] - mended.params["total"]) > mended.bse["total"]
+    assert is_biased == bool(said(fit)) == bool(expected)
+    assert expected in said(fit) and not said(mended)
+
+
+def test_composition_rests_on_the_propensity_model_alone():
+    r, data = np.random.default_rng(1), drawn(15_000)
+    data["g"] |= data.k  # in groups of one size, the two biases nearly cancel
+    versions = np.arange(4)
+    index = np.outer(data.x * (0.1 + 0.5 * data.g), versions) - 0.3 * versions
+    data["t"] = (index + r.gumbel(size=index.shape)).argmax(axis=1)
+    data["y"] = 0.5 * data.x + 0.3 * data.t + data.z
+
+    def fit(x, **options):
+        return cd.heterogeneity(f"y ~ t | g | {x}", data, arms=([1, 2, 3], [0]), **options)
+
+    biased, mended = fit("x"), fit("x + g:x")
+    shift = biased.params["composition"] - mended.params["composition"]
+    assert abs(shift) > 2 * mended.bse["composition"]
+    assert "propensity model would fit better with g:x" in said(biased)
+    assert not said(mended) and not said(fit("x", adjusted=False))
+
+
+def test_the_factual_slopes_have_two_models_of_their_own():
+    wave = PATTERNS["ns(z, 6)"]
+    data, spline = drawn(4000, pull=wave, level=wave), "ns(z, 6)"
+    assert "biases the factual slopes" in said(cd.slopes(f"y ~ d | z | {spline}", data))
+    both = dict.fromkeys(["marginal_outcome", "marginal_propensity"], spline)
+    assert not said(cd.slopes(f"y ~ d | z | {spline}", data, formulas=both), NoteKind.MISSED_TERM)
+
+
+@pytest.mark.parametrize("role", ["outcome", "propensity"])
+def test_the_models_given_q_are_checked_too(role):
+    r, data = np.random.default_rng(1), drawn(20_000)
+    data["q"] = np.where(data.g, 0.3 + 0.75 * data.z, data.z)
+    bend = {name: 0.5 * data.q**2 * (name == role) for name in ("outcome", "propensity")}
+    data["d"] = (r.random(len(data)) < special.expit(bend["propensity"].clip(upper=3) - 0.5)) * 1
+    data["y"] += data.d * (1 + bend["outcome"])
+    formulas = "y ~ d | g + q | x + I(q^2)", "y ~ d | g + q + I(q^2) | x"
+    biased, mended = (cd.decompose(formula, data) for formula in formulas)
+    assert f"marginal {role} model would both fit better with I(q^2)" in said(biased)
+    assert not said(mended, NoteKind.MISSED_TERM)
+    term = "conditional_effect" if role == "outcome" else "conditional_prevalence"
+    assert biased.pvalues[term] < 0.01 < mended.pvalues[term]  # given q, the groups are alike
+
+
+PATTERNS = {
+    "ns(z, 6)": lambda r: np.sin(2.5 * r.z),
+    "factor(years)": lambda r: 1.0 * (r.years == 2) - (r.years == 4),
+    "z:factor(region)": lambda r: 0.6 * r.z * (r.region - 1.5),
+    "factor(region):factor(trade)": lambda r: 0.7 * (r.region - 1.5) * (r.trade - 1),
+}
+WITH_FACTORS = "y ~ d | g | x + z + years + factor(region) + factor(trade)"
+
+
+@pytest.mark.parametrize("term", PATTERNS)
+def test_so_is_a_curve_or_an_interaction_of_a_factor(term):
+    data = drawn(pull=PATTERNS[term], level=PATTERNS[term])
+    biased, mended = (cd.decompose(WITH_FACTORS + more, data) for more in ("", f" + {term}"))
+    assert f"better with {term}." in said(biased)
+    assert not said(mended, NoteKind.MISSED_TERM)
+    z = [abs(fit.params["prevalence"] / fit.bse["prevalence"]) for fit in (mended, biased)]
+    assert z[0] < 2.6 < z[1]  # the treatment has no effect
+
+
+@pytest.mark.parametrize(
+    ("method", "formula", "options", "place"),
+    [
+        (cd.decompose, "y ~ d | g | x + z{}", {"quantiles": [0.1, 0.5]}, "at the quantile 0.1"),
+        (cd.kob, "y ~ x + z{} | d", {"quantiles": 0.9}, "at the quantile 0.9"),
+        (cd.kob, "y ~ x + z{} | d", {"quantiles": 0.9, "scale": "rank"}, "at the quantile 0.9"),
+        (cd.kob, "y ~ x + z{} | d", {"measures": "variance"}, "in the outcome's spread"),
+    ],
+)
+def test_a_term_that_moves_only_the_spread_counts_beyond_the_mean(method, formula, options, place):
+    data = drawn(4000, pull=lambda r: 0.6 * r.x * r.z, level=lambda r: 0 * r.x)
+    data["y"] = (data.y - 0.3 * data.g) * np.where(data.x * data.z > 0, 2.0, 1.0)
+    text = said(method(formula.format(""), data, **options), NoteKind.MISSED_TERM)
+    assert "x:z" in text and f"biases the estimates {place}," in text
+    assert not said(method(formula.format(""), data), NoteKind.MISSED_TERM)
+    assert not said(method(formula.format(" + x:z"), data, **options), NoteKind.MISSED_TERM)
+
+
+def test_each_model_may_miss_its_own_curve():
+    data = drawn(8000, pull=lambda r: np.sin(2.5 * r.z), level=lambda r: np.cos(5 * r.z))
+    assert not said(cd.decompose(WITH_FACTORS, data))
+
+
+@pytest.mark.parametrize("only", ["pull", "level"])
+def test_a_term_that_one_model_misses_is_no_cause(only):
+    def shape(rows):
+        return sum(each(rows) for each in (SHAPES["I(z^2)"], *PATTERNS.values())) / 2
+
+    fits = [cd.decompose(WITH_FACTORS, drawn(seed=seed, **{only: shape})) for seed in range(20)]
+    assert sum(bool(said(fit, NoteKind.MISSED_TERM)) for fit in fits) <= 2
+
+
+def test_a_slight_miss_in_a_long_sample_is_no_cause_and_a_large_one_is():
+    for size, warns in ((0.02, False), (0.2, True)):
+        bend = lambda r, size=size: size * r.z**2  # noqa: E731
+        fit = cd.decompose("y ~ d | g | x + z", drawn(200_000, pull=bend, level=bend))
+        assert bool(said(fit)) == warns
+
+
+BOUNDED = {
+    "I(z^2)": lambda r: np.minimum(r.z**2, 6) - 1,
+    "ns(z, 6)": lambda r: 1.4 * np.sin(2.5 * r.z),
+    "z:factor(region)": lambda r: r.z * (r.region - 1.5),
+    "factor(region):factor(trade)": lambda r: (r.region - 1.5) * (r.trade - 1),
+}
+
+
+def lopsided(term, pull, level, size=60_000):
+    """A statistic of about five on all the rows is under two on those examined."""
+    shape = BOUNDED[term]
+    return drawn(size, pull=lambda r: pull * shape(r), level=lambda r: level * shape(r))
+
+
+@pytest.mark.parametrize("term", BOUNDED)
+@pytest.mark.parametrize(("pull", "level"), [(0.045, 0.6), (0.6, 0.025)])
+def test_a_long_sample_is_biased_by_a_large_miss_times_a_slight_one(term, pull, level):
+    data = lopsided(term, pull, level)
+    biased, mended = (cd.decompose(WITH_FACTORS + more, data) for more in ("", f" + {term}"))
+    moved = (biased.params - mended.params) / mended.bse
+    assert moved.abs().max() > LARGE_BIAS
+    assert f"better with {term}." in said(biased)
+    assert not said(mended, NoteKind.MISSED_TERM)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"cluster": "id"},
+        {"weights": "mild"},
+        {"trim": 0.33},
+        {"folds": 2},
+        {"learner": "probit"},
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize("pull", [0, 0.06])
+def test_the_slight_miss_is_told_from_none_under_any_option(options, pull):
+    data = lopsided("I(z^2)", pull, 0.6)
+    data = data.assign(id=data.index // 20, mild=data.w**0.3)
+    if "learner" in options:
+        options = {"learner": {"propensity": "probit"}}
+    text = said(cd.decompose("y ~ d | g | x + z", data, **options), NoteKind.MISSED_TERM)
+    assert ("better with I(z^2)." in text) if pull else not text
+
+
+def test_a_treatment_by_cluster_is_no_sign_of_a_slight_miss():
+    warned = 0
+    for seed in range(10):
+        schools = drawn(200, seed, level=lambda r: r.z**2)
+        data = schools.iloc[np.arange(20_000) // 100].reset_index(names="school")
+        data["y"] += np.random.default_rng(seed).normal(size=len(data))
+        fit = cd.decompose("y ~ d | g | x + z", data, cluster="school")
+        warned += bool(said(fit, NoteKind.MISSED_TERM))
+    assert warned <= 1
+
+
+def test_a_slope_is_biased_by_what_is_missed_at_the_ends_of_the_background():
+    r, size = np.random.default_rng(0), 60_000
+    income = r.normal(size=size)
+    rank = special.ndtr(1.3 * income)
+    ability = r.normal(1.5 * rank)
+    college = (r.random(size) < special.expit(0.6 * (income + ability) - 1.3)) * 1
+    y = r.normal(1.2 * rank + 0.3 * ability, 0.7)
+    data = pd.DataFrame({"y": y, "d": college, "income": income, "ability": ability})
+    both = dict.fromkeys(["marginal_outcome", "marginal_propensity"], "ns(income, 6)")
+    formula = "y ~ d | income | ability + ns(income, 6)"
+    biased, mended = (cd.slopes(formula, data, formulas=f) for f in (None, both))
+    assert abs(biased.params - mended.params)["factual_1"] > mended.bse["factual_1"]
+    assert "ns(income, 6). What both leave out biases the factual slopes" in said(biased)
+    assert not said(mended, NoteKind.MISSED_TERM)
