@@ -280,3 +280,23 @@ def test_a_slope_is_biased_by_what_is_missed_at_the_ends_of_the_background():
     assert abs(biased.params - mended.params)["factual_1"] > mended.bse["factual_1"]
     assert "ns(income, 6). What both leave out biases the factual slopes" in said(biased)
     assert not said(mended, NoteKind.MISSED_TERM)
+
+
+@pytest.mark.parametrize("bend", [0, 0.04])
+def test_a_tail_is_biased_by_a_slight_miss_of_the_weights_alone(bend):
+    """The outcome is linear, but whether it lies in a tail is not."""
+    data = drawn(60_000, pull=lambda r: 0.6 * r.x - bend * r.x**2, level=lambda r: 0.7 * r.x)
+    biased, mended = (
+        cd.kob(f"y ~ {terms} | d", data, quantiles=0.1, rif="none") for terms in ("x", "x + I(x^2)")
+    )
+    moved = ((biased.params - mended.params) / mended.bse)["explained (0.1)"]
+    assert (abs(moved) > 1) == bool(bend) == ("at the quantile 0.1" in said(biased))
+
+
+@pytest.mark.parametrize("bend", [0, 0.017])
+def test_all_the_rows_test_the_outcome_model_of_equalize(bend):
+    data = drawn(60_000).eval("m = x - 0.7 * g").eval(f"y = y + {bend} * m ** 2")
+    biased, mended = (cd.equalize(f"y ~ {terms} | g", data) for terms in ("m", "m + I(m^2)"))
+    text = said(biased, NoteKind.MISSED_TERM)
+    assert ("better with I(m^2)" in text) if bend else not text
+    assert not said(mended)

@@ -8,10 +8,10 @@ import numpy as np
 from scipy import special
 
 from ..._formula.grammar import Factor, Terms
-from ..._nuisance.model import Model
 from ..._types import Array
 from ..sample import Sample
 from . import form
+from .form import Fitted
 from .patterns import Pattern, patterns_of
 
 
@@ -47,14 +47,6 @@ class Examined:
         return np.asarray(first * second)
 
 
-class Fitted(NamedTuple):
-    """A model, or one of its levels, on all the sample's rows."""
-
-    model: Model
-    target: Array
-    predicted: Array
-
-
 class Suspect(NamedTuple):
     """A pattern, with its statistic in the part of a side where that is largest."""
 
@@ -72,15 +64,11 @@ class Side:
     def __init__(
         self, examined: Examined, equations: Sequence[form.Equation], fitted: Sequence[Fitted] = ()
     ) -> None:
-        self._examined, self.equations, self.fitted = examined, equations, fitted
+        self._examined, self.equations, self._fitted = examined, equations, fitted
 
     @classmethod
     def of(cls, examined: Examined, fitted: Sequence[Fitted]) -> "Side":
-        rows = examined.rows
-        equations = [
-            form.equation_of(model, target[rows], predicted[rows], rows, examined.weights)
-            for model, target, predicted in fitted
-        ]
+        equations = [each.on(examined.rows, examined.all_weights) for each in fitted]
         return cls(examined, equations, fitted)
 
     @cached_property
@@ -113,6 +101,17 @@ class Side:
             if len(equation.rows) > 1:
                 rest, _ = form.left_by(equation, candidates, examined.rows)
                 found += form.chi_squares(equation, rest, examined.clusters)
+        return found
+
+    def tested_on_all(self, columns: Sequence[Array]) -> Array:
+        """The same for columns on all the sample's rows."""
+        examined, found = self._examined, np.zeros(len(columns))
+        weights, clusters = examined.all_weights, examined.sample.clusters
+        some = np.column_stack([column[examined.rows] for column in columns])
+        for fitted, equation in zip(self._fitted, self.equations, strict=True):
+            if len(equation.rows) > 1:
+                left = form.left_by(equation, some, examined.rows)
+                found += form.on_all_rows(fitted, weights, columns, left, clusters)[1]
         return found
 
 

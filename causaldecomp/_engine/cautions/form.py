@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,6 +28,17 @@ class Equation:
     weights: Array
     scores: Array
     curvature: Array
+
+
+class Fitted(NamedTuple):
+    """A model, or one of its levels, on all the sample's rows."""
+
+    model: Model
+    target: Array
+    predicted: Array
+
+    def on(self, rows: Array, weights: Array) -> Equation:
+        return equation_of(self.model, self.target[rows], self.predicted[rows], rows, weights[rows])
 
 
 def examined(weights: Array, times: float = 1.0) -> Array:
@@ -106,6 +117,26 @@ def chi_squares(equation: Equation, rest: Array, clusters: Array | None) -> Arra
     if clusters is not None:
         scores = np.array([np.bincount(clusters[equation.rows], column) for column in scores.T]).T
     return np.asarray(scores.sum(axis=0) ** 2 / ((scores**2).sum(axis=0) + 1e-300))
+
+
+def on_all_rows(
+    fitted: Fitted,
+    weights: Array,
+    columns: Sequence[Array],
+    left: tuple[Array, Array],
+    clusters: Array | None,
+) -> tuple[Array, Array]:
+    """Each column's score and chi-square in the whole sample. `left` is `left_by` on some rows."""
+    model, (rest, projection) = fitted.model, left
+    scores = fitted.target - fitted.predicted
+    scores *= weights if model.rows is None else weights * model.rows
+    sums, variances = np.zeros((2, len(columns)))
+    for at in np.flatnonzero(rest.any(axis=0)).tolist():
+        own = columns[at] - model.features.values @ projection[:, at]
+        own *= scores
+        totals = own if clusters is None else np.bincount(clusters, own)
+        sums[at], variances[at] = totals.sum(), totals @ totals
+    return sums, sums**2 / (variances + 1e-300)
 
 
 def spelled(factor: Factor) -> str:

@@ -1,11 +1,10 @@
-"""Tests on all rows of a long sample, of the few terms that one side misses badly.
+"""The few terms that one side misses so badly that the other is tested on all the rows.
 
 A bias is the product of two misses. Where one is large, the other can matter and yet be too slight
 to show on the rows examined.
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +12,7 @@ import numpy as np
 from ..._formula.grammar import Factor, Term
 from ..._types import Array
 from . import form
-from .examined import Examined, Fitted, Side, Suspect
+from .examined import Examined, Side, Suspect
 from .patterns import patterns_of
 
 _MOST_TERMS = 3
@@ -75,27 +74,3 @@ def badly_missed(
     for each in sorted(found, key=lambda each: -each.z * (1 if each.suspect else _FOR_A_PRODUCT)):
         best.setdefault(each.factors, each)
     return list(best.values())[:_MOST_TERMS]
-
-
-def tested_on_all(examined: Examined, side: Side, columns: Sequence[Array]) -> Array:
-    """As `Side.tested`. What the models' columns take of each is found on the rows examined."""
-    some = np.column_stack([column[examined.rows] for column in columns])
-    found, clusters = np.zeros(len(columns)), examined.sample.clusters
-    for fitted, equation in zip(side.fitted, side.equations, strict=True):
-        if len(equation.rows) < 2:
-            continue
-        rest, projection = form.left_by(equation, some, examined.rows)
-        scores = _scores(fitted, examined.all_weights)
-        for at in np.flatnonzero(rest.any(axis=0)).tolist():
-            own = fitted.model.features.values @ projection[:, at]
-            own -= columns[at]
-            own *= scores
-            totals = own if clusters is None else np.bincount(clusters, own)
-            found[at] += totals.sum() ** 2 / (totals @ totals + 1e-300)
-    return found
-
-
-def _scores(fitted: Fitted, weights: Array) -> Array:
-    scores = fitted.target - fitted.predicted
-    scores *= weights
-    return np.asarray(scores if fitted.model.rows is None else scores * fitted.model.rows)

@@ -18,8 +18,9 @@ from ..._types import Array
 from ..overlap import Overlap
 from ..sample import Sample
 from . import form
-from .examined import Examined, Fitted, Side, normal
-from .lopsided import badly_missed, tested_on_all
+from .examined import Examined, Side, normal
+from .form import Fitted
+from .lopsided import badly_missed
 
 _SHORTLIST = 4
 _PRODUCT_SCREEN, _PATTERN_SCREEN = 1.3, 1.9
@@ -75,7 +76,12 @@ class Search:
             if len(unfitted.rows) > 1:
                 residuals, _ = form.left_by(unfitted, target[:, None], rows)
                 equations.append(replace(unfitted, scores=unfitted.weights * residuals[:, 0]))
-        return self._worst(Side(self._examined, equations), _SURE_STATISTIC) if equations else None
+        if not equations:
+            return None
+        outcome = Side(self._examined, equations)
+        return self._worst(outcome, _SURE_STATISTIC) or _largest(
+            self._of_lopsided(outcome, self._weighting, _PATTERN_STATISTIC)
+        )
 
     def _worst(self, outcome: Side, least: float, settled: Container[str] = ()) -> str | None:
         """Both statistics must reach the `least`, besides the usual bar."""
@@ -129,15 +135,15 @@ class Search:
         product = np.maximum(np.sqrt([in_outcome, in_weighting]) - luck, 0).prod(axis=0)
         return self._beyond_chance(product * math.sqrt(used) / count, weaker, critical)
 
-    def _of_lopsided(self, sure: Side, other: Side) -> dict[str, float]:
+    def _of_lopsided(self, sure: Side, other: Side, least: float = 0.0) -> dict[str, float]:
         """The biases from what the one side misses badly, with the other tested on all rows."""
         candidates = badly_missed(self._examined, sure, other, self._sensitivity)
         if not candidates:
             return {}
         columns = [each.column(self._examined) for each in candidates]
-        on_all = tested_on_all(self._examined, other, columns)
+        on_all = other.tested_on_all(columns)
         weaker = normal(on_all, len(other.equations))
-        critical = -special.ndtri(_FALSE_ALARMS / len(candidates))
+        critical = max(-special.ndtri(_FALSE_ALARMS / len(candidates)), least)
         if weaker.max() <= critical:
             return {each.term: 0.0 for each in candidates}
         on_some = sure.tested(np.column_stack([column[self.rows] for column in columns]))

@@ -1,11 +1,12 @@
 """The note on a term that the outcome model of `equalize` misses.
 
-No second model makes up for it, so a slight term can already matter, and many rows are examined.
+No second model makes up for it, so a slight term can already matter, and all the rows test it.
 """
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -24,15 +25,31 @@ from .models import Pair
 _SHORTLIST, _FALSE_ALARMS = 4, 0.01
 _SCREEN = 0.7
 """Of its critical chi-square, what a candidate must reach as if the model had no other terms."""
-_LEAST_ROWS, _SHARE_OF_ROWS = 10_000, 1 / 4
+_LEAST_ROWS, _SHARE_OF_ROWS = 5000, 1 / 4
 _MOST_LEVELS, _MOST_OF_FACTORS = 8, 24
+
+
+class _Source(NamedTuple):
+    """A column on all the rows: a number, a factor's codes, or whether they are one `level`."""
+
+    values: Array
+    level: int | None = None
+
+    def standardized(self, rows: Array | slice, by: Array) -> Array:
+        """On `rows`, with the mean and the spread of the rows `by`."""
+        own, known = self.values[rows], self.values[by]
+        if self.level is not None:
+            own, known = own == self.level, known == self.level
+        return np.asarray((own - known.mean()) / (known.std() or 1.0))
 
 
 @dataclass(frozen=True)
 class _Columns:
-    """Those of the numbers, the factors and the groups that change, centred."""
+    """Those of the numbers, the factors and the groups that change."""
 
+    sources: list[_Source]
     values: Array
+    """Standardized, on some rows."""
     names: list[str]
     moves: Array
     """Whether equalizing changes it."""
@@ -45,16 +62,23 @@ class _Columns:
         roles, variables = sample.roles, sample.variables
         terms = (*roles.explaining, *roles.adjusting, *roles.within)
         factors, numbers = form.covariates_of(sample, terms, rows)
-        of_factors = list(islice(_of_factors(sample, terms, rows), _MOST_OF_FACTORS))
-        members = [column for _, column in of_factors]
-        members += [sample.groups.codes[rows] == a for a in changed]
+        of_factors = list(islice(_of_factors(sample, terms), _MOST_OF_FACTORS))
+        members = [source for _, source in of_factors]
+        members += [_Source(sample.groups.codes, a) for a in changed]
+        sources = [_Source(form.as_number(variables[factor])) for factor in factors] + members
         factors += [factor for factor, _ in of_factors]
         names = [form.spelled(factor) for factor in factors]
         names += [form.spelled_term(roles.group)] * len(changed)
         moves = [bool(variables.columns_of([f]) & _mediating(sample)) for f in factors]
-        values = np.array([*numbers.T, *(each - each.mean() for each in members)]).T
+        values = np.array([*numbers.T, *(each.standardized(rows, rows) for each in members)]).T
         is_number = np.arange(len(names)) < len(numbers.T)
-        return cls(values, names, np.array(moves + [False] * len(changed)), is_number, len(changed))
+        moved = np.array(moves + [False] * len(changed))
+        return cls(sources, values, names, moved, is_number, len(changed))
+
+    def products(self, first: Array, second: Array, rows: Array) -> list[Array]:
+        """On all the sample's rows. `rows` are those of the `values`."""
+        whole = {at: self.sources[at].standardized(slice(None), rows) for at in {*first, *second}}
+        return [whole[i] * whole[j] for i, j in zip(first, second, strict=True)]
 
     def pairs(self) -> tuple[Array, Array, Array]:
         """Those to multiply, with the chi-square that each product must reach.
@@ -71,16 +95,16 @@ class _Columns:
         return first, second, special.chdtri(1, _FALSE_ALARMS / family)
 
 
-def _of_factors(sample: Sample, terms: Terms, rows: Array) -> Iterator[tuple[Factor, Array]]:
+def _of_factors(sample: Sample, terms: Terms) -> Iterator[tuple[Factor, _Source]]:
     """Each factor's trend over its levels, which are often in order, and then single levels."""
     variables = {factor: sample.variables[factor] for factor in factors_of(terms)}
     wide = {f: v for f, v in variables.items() if is_labels(v) and len(v.categories) > 2}
     for factor, values in wide.items():
-        yield factor, values.codes[rows] / len(values.categories)
+        yield factor, _Source(values.codes)
     for factor, values in wide.items():
         if len(values.categories) <= _MOST_LEVELS:
-            codes = values.codes[rows]
-            yield from ((factor, codes == level) for level in range(len(values.categories)))
+            for level in range(len(values.categories)):
+                yield factor, _Source(values.codes, level)
 
 
 def missed_by_outcome(
@@ -99,25 +123,29 @@ def missed_by_outcome(
     used = np.flatnonzero(weights > 0)
     rows = form.spaced(used, max(_LEAST_ROWS, int(_SHARE_OF_ROWS * len(used))))
     columns = _Columns.of(sample, rows, sorted({a for a, _ in reductions}))
-    predicted = fit(model.features.values[rows])
-    equation = form.equation_of(model, model.target[rows], predicted, rows, weights[rows])
+    fitted = form.Fitted(model, model.target, fit(model.features.values))
     first, second, critical = columns.pairs()
-    rough = form.screened([equation], columns.values)[first, second] / critical
-    shortlist = [at for at in np.argsort(-rough)[:_SHORTLIST] if rough[at] > _SCREEN]
+    rough = form.screened([fitted.on(rows, weights)], columns.values)[first, second] / critical
+    screen = _SCREEN * len(rows) / len(used)
+    shortlist = [at for at in np.argsort(-rough)[:_SHORTLIST] if rough[at] > screen]
     if not shortlist:
         return []
     first, second = first[shortlist], second[shortlist]
-    products = columns.values[:, first] * columns.values[:, second]
-    rest, projection = form.left_by(equation, products, rows)
-    clusters = None if sample.clusters is None else sample.clusters[rows]
-    missed = form.chi_squares(equation, rest, clusters) > critical[shortlist]
-    if not missed.any():
-        return []
-    information = (equation.weights * equation.curvature) @ rest**2
-    coefficients = missed * (equation.scores @ rest) / (information + 1e-300)
+    products = columns.products(first, second, rows)
 
     some = form.examined(weights[rows])
     rows, standardized = rows[some], columns.values[some]
+    equation = fitted.on(rows, weights)
+    rest, projection = form.left_by(equation, np.column_stack([p[rows] for p in products]), rows)
+    scores, chi_squares = form.on_all_rows(
+        fitted, weights, products, (rest, projection), sample.clusters
+    )
+    missed = chi_squares > critical[shortlist]
+    if not missed.any():
+        return []
+    share = equation.weights.sum() / weights.sum()
+    information = (equation.weights * equation.curvature) @ rest**2 / share
+    coefficients = missed * scores / (information + 1e-300)
     biases = np.zeros(len(shortlist))
     for (a, b), reduction in reductions.items():
         partners = _partners(sample.groups.codes[rows], weights[rows], chances[rows], a, b)
