@@ -279,6 +279,7 @@ class Dataset:
                 if name not in names
             },
             by,
+            self.replicates.clusters(self.weights, rows) if self.replicates else None,
         )
 
 

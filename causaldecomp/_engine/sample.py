@@ -39,6 +39,13 @@ class Sample:
     """Outcome columns that are missing where they are not needed."""
     by: Any = None
     """The level of `by` that all its rows have."""
+    implied_clusters: Array | None = None
+    """Those behind replicate weights. No estimate or standard error depends on them."""
+
+    @property
+    def dependent(self) -> Array | None:
+        """The clusters that a warning allows for."""
+        return self.implied_clusters if self.clusters is None else self.clusters
 
     @property
     def size(self) -> int:
@@ -69,6 +76,7 @@ class Sample:
             groups=self.groups.at(rows),
             weights=self.weights[rows],
             clusters=None if self.clusters is None else self.clusters[rows],
+            implied_clusters=None if self.implied_clusters is None else self.implied_clusters[rows],
             folds=None if self.folds is None else self.folds[rows],
             supplied={role: values.iloc[rows] for role, values in self.supplied.items()},
             partial_columns=columns_at(self.partial_columns, rows),
@@ -85,7 +93,7 @@ class Sample:
     def rough_error(self, estimate: Estimate) -> float:
         """Its standard error with clusters but without strata, by which a warning judges sizes."""
         scores = accumulate(estimate.parts.items(), self.size)
-        totals = scores if self.clusters is None else np.bincount(self.clusters, scores)
+        totals = scores if self.dependent is None else np.bincount(self.dependent, scores)
         return float(np.linalg.norm(totals))
 
     def comparison(self, a: int, b: int) -> str:

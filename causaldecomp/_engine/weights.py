@@ -25,6 +25,11 @@ class Replicates:
     def degrees_of_freedom(self, rows: Array) -> int:
         return replicates.degrees_of_freedom(self.weights, rows)
 
+    def clusters(self, weights: Array, rows: Array) -> Array | None:
+        """Those that they imply among some rows, unless most rows stand alone."""
+        codes = replicates.clusters_behind(weights, self.weights, rows)
+        return codes if codes.max() < len(rows) / 2 else None
+
 
 def read_replicates(
     frame: Frame, options: Options, weights: Array, complete: Array

@@ -63,6 +63,7 @@ def average(runs: Sequence[Mapping[Name, Estimate]], *, imputed: bool) -> dict[N
     widened = {space: replace(space, source=sources[space.source]) for space in spaces}
     for score in {score for run in runs for e in run.values() for score in e.parts}:
         score.space = widened[score.space]
+    stretch = math.sqrt(scale * count) - 1  # so that bootstrap draws have that variance too
     pooled = {}
     for name in runs[0]:
         if any(name not in run for run in runs):
@@ -71,7 +72,11 @@ def average(runs: Sequence[Mapping[Name, Estimate]], *, imputed: bool) -> dict[N
         mean = total(replace(member, draws=None) for member in members) / count
         values = np.array([member.value for member in members])
         deviations = values - values[0] - np.mean(values - values[0])
-        draws = [member.draws for member in members if member.draws is not None]
+        draws = [
+            member.draws + stretch * deviation
+            for member, deviation in zip(members, deviations, strict=True)
+            if member.draws is not None
+        ]
         pooled[name] = Estimate(
             mean.value,
             {**mean.parts, Score(deviations, space=between): 1.0},

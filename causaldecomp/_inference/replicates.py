@@ -4,6 +4,7 @@ from collections import defaultdict
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from .._messages import CausalDecompError, check_between, check_choice, is_number
 from .._notes import Note, NoteKind
@@ -24,6 +25,8 @@ _ACCEPTED = (
 )
 _ROUNDING = 0.01
 _OPPOSITE = -0.9  # the cosine between the two halves of a zone: -1, before weights are adjusted
+_CHANGE = 0.4
+"""Of the usual drop in a weight, the least change that puts a row in or out of a replicate."""
 _ENOUGH_ROWS = 5_000
 """Usually, to show that the replicates are independent."""
 _DEPENDENT = 1e-5  # R's tolerance: the part of a replicate's length that earlier ones don't span
@@ -160,6 +163,27 @@ def _jackknife(ratios: Array) -> Array | None:
             return None
     # What is left at 1 is paired: one replicate stands for both halves.
     return found if only_drop < len(active) / 2 else None
+
+
+def clusters_behind(weights: Array, replicates: Array, rows: Array) -> Array:
+    """A code for each of the `rows`, shared by those whose weights rise and fall together.
+
+    Small changes, as from raking, do not count. A row that no replicate changes stands alone.
+    """
+    some = rows[:: len(rows) // _ENOUGH_ROWS + 1]
+    drops = 1 - replicates.take(some, axis=1).min(axis=0) / weights[some]
+    change = _CHANGE * max(float(np.quantile(drops, 0.9)), _ROUNDING)
+    high, low = weights[rows] * (1 + change), weights[rows] * (1 - change)
+    patterns = np.zeros(len(rows), dtype=np.uint64)
+    for replicate in replicates:
+        own = replicate[rows]
+        patterns *= np.uint64(3)  # it wraps around, and two patterns all but never meet
+        patterns += own > high
+        patterns += np.uint64(2) * (own < low)
+    codes = pd.factorize(patterns)[0]
+    unchanged = np.flatnonzero(patterns == 0)
+    codes[unchanged] = codes.max() + 1 + np.arange(len(unchanged))
+    return np.asarray(codes)
 
 
 def degrees_of_freedom(replicates: Array, rows: Array) -> int:

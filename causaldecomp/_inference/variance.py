@@ -131,11 +131,9 @@ class Inference:
         margin = special.stdtrit(df, 1 - self.alpha / 2) * error
         low, high = value - margin, value + margin
         if self.percentile:
-            for position, estimate in enumerate(estimates):
+            for at, estimate in enumerate(estimates):
                 if estimate.draws is not None:
-                    low[position], high[position] = np.nanquantile(
-                        estimate.draws, [self.alpha / 2, 1 - self.alpha / 2]
-                    )
+                    low[at], high[at] = self._percentiles(estimate.draws, df[at])
         columns = {
             "estimate": value,
             "std_error": error,
@@ -186,6 +184,17 @@ class Inference:
             largest,
             float((1 + np.sum(maxima >= largest)) / (1 + _SIMULATIONS)),
             float(max(np.quantile(maxima, 1 - self.alpha), pointwise)),
+        )
+
+    def _percentiles(self, draws: Array, df: float) -> Array:
+        """A few imputations show their variance only roughly, so there t replaces the normal."""
+        tail = self.alpha / 2
+        ends = np.asarray(np.nanquantile(draws, [tail, 1 - tail]))
+        if self.imputations == 1:
+            return ends
+        middle = np.nanmedian(draws)
+        return np.asarray(
+            middle + (ends - middle) * special.stdtrit(df, tail) / special.ndtri(tail)
         )
 
     def _least_df(self, estimates: Sequence[Estimate]) -> float:

@@ -127,3 +127,50 @@ def test_rounded_weights_still_give_a_round_coefficient():
 def test_only_the_jackknife_at_a_quantile_is_cautioned(factors, method, quantiles, count):
     record = replicated(factors, method, quantiles=quantiles)._record
     assert len(jackknife_at_quantiles(record.dataset, record.estimates)) == count
+
+
+ZONE_HALVES = 2 * DATA.stratum + DATA.half
+DRAWN = np.random.default_rng(0).multinomial(36, np.full(36, 1 / 36), 30)[:, DATA.psu]
+RAKED = np.random.default_rng(0).uniform(0.93, 1.07, (len(SIGNS), len(DATA)))
+
+
+@pytest.mark.parametrize(
+    ("factors", "method", "clusters"),
+    [
+        (JKN, None, DATA.psu),
+        (BOTH_HALVES, None, ZONE_HALVES),
+        (BOTH_HALVES[::2], "jk2", ZONE_HALVES),
+        (1 + SIGNS, None, ZONE_HALVES),
+        ((1 + SIGNS / 2) * RAKED, ("fay", 0.5), ZONE_HALVES),
+        (DRAWN, "bootstrap", DATA.psu),
+    ],
+    ids=["jackknife", "both halves", "one half", "brr", "raked fay", "bootstrap"],
+)
+def test_replicate_weights_show_their_clusters(factors, method, clusters):
+    (sample,) = replicated(factors, method)._record.dataset.samples
+    np.testing.assert_array_equal(pd.factorize(sample.dependent)[0], pd.factorize(clusters)[0])
+
+
+def test_a_group_in_few_clusters_is_warned_of_with_replicate_weights_too():
+    data = DATA.assign(**{f"r{at}": DATA.w * factor for at, factor in enumerate(JKN)})
+    design = {"weights": "w", "replicate_weights": [f"r{at}" for at in range(len(JKN))]}
+    with warned("rows with group = 1 lie in only 8 clusters"):
+        cd.kob("y ~ x | group", data.eval("group = group * (psu < 8)"), **design)
+    assert not cd.kob("y ~ x | group", data, **design).notes
+
+
+def test_a_jackknife_of_a_few_random_groups_has_no_clusters_to_warn_of():
+    tenths = [10 / 9 * (left_out != ROW // 2 % 10) for left_out in range(10)]
+    assert not replicated(tenths, "jk1").notes
+
+
+def test_percentile_intervals_with_imputations_are_as_wide_as_rubins():
+    r = np.random.default_rng(0)
+    frames = [DATA.assign(y=DATA.y + r.normal(0, 0.15) * DATA.group) for _ in range(5)]
+    wald, percentile = (
+        cd.kob("y ~ x | group", frames, vcov="bootstrap", n_boot=200, interval=kind).tidy().iloc[0]
+        for kind in ("wald", "percentile")
+    )
+    assert wald.fmi > 0.3
+    width = percentile.conf_high - percentile.conf_low
+    assert width == pytest.approx(wald.conf_high - wald.conf_low, rel=0.05)

@@ -128,15 +128,15 @@ def dominant_clusters(
 ) -> list[Note]:
     """Clusters of very unequal size, such as states, count for fewer than they are."""
     sample, cells = models.sample, models.cells.codes
-    if sample.clusters is None:
+    if sample.dependent is None:
         return []
     in_cells = (
-        np.bincount(sample.clusters, sample.weights * (cells == cell))
+        np.bincount(sample.dependent, sample.weights * (cells == cell))
         for cell in np.flatnonzero(np.bincount(cells))
     )
     if all(effective_count(weights**2) >= _FEW_DOMINANT_CLUSTERS for weights in in_cells):
         return []  # even if the clusters' own effects were all of the variance
-    count = int(np.count_nonzero(np.bincount(sample.clusters)))
+    count = int(np.count_nonzero(np.bincount(sample.dependent)))
     sizes = {key: np.abs(each).max() for key, each in scores.items()}
     behind = {
         key: _clusters_behind(scores[key] / size, sample, design)
@@ -161,10 +161,12 @@ def _clusters_behind(scores: Array, sample: Sample, design: Design) -> float:
     A cluster's expected part is that of its rows if independent, plus a share of what clustering
     adds, which grows with the square of its size. Its own total would be too noisy a guide.
     """
-    assert sample.clusters is not None
+    assert sample.dependent is not None
     root = design.root_at(sample.positions, scores)
-    independent = np.bincount(sample.clusters, scores**2)
-    size_squared = np.bincount(sample.clusters, np.abs(scores)) ** 2
+    if sample.clusters is None:  # the design knows nothing of those behind replicate weights
+        root = np.bincount(sample.dependent, scores)
+    independent = np.bincount(sample.dependent, scores**2)
+    size_squared = np.bincount(sample.dependent, np.abs(scores)) ** 2
     added = max(root @ root - independent.sum(), 0.0)
     return effective_count(independent + added * size_squared / size_squared.sum())
 

@@ -23,23 +23,25 @@ _ADVICE = (
 
 
 def few_clusters(sample: Sample, cells: Cells, column: str | None) -> list[Note]:
-    if sample.clusters is None:
+    """Replicate weights may come from a few random groups, which every cell then has all of."""
+    clusters = sample.dependent
+    if clusters is None:
         return []
     notes = []
-    count = len(np.unique(sample.clusters))
-    if count < _FEW_CLUSTERS:
+    count = len(np.unique(clusters))
+    if count < _FEW_CLUSTERS and sample.clusters is not None:
         text = f"The sample has only {counted(count, 'cluster')} of {column}. {_ADVICE}"
         notes.append(Note(NoteKind.FEW_CLUSTERS, text))
     for code in sample.compared:
         group = sample.groups.describe(code)
-        own = len(np.unique(sample.clusters[sample.in_group(code)]))
+        own = len(np.unique(clusters[sample.in_group(code)]))
         if own < min(_FEW_CLUSTERS_IN_GROUP, count):
             text = f"The rows with {group} lie in only {counted(own, 'cluster')}. {_ADVICE}"
             notes.append(Note(NoteKind.FEW_CLUSTERS, text, subject=group))
-    return notes or _few_clusters_in_cells(cells, sample.clusters)
+    return notes or _few_clusters_in_cells(cells, clusters, count)
 
 
-def _few_clusters_in_cells(cells: Cells, clusters: Array) -> list[Note]:
+def _few_clusters_in_cells(cells: Cells, clusters: Array, in_all: int) -> list[Note]:
     """A treatment given by cluster can leave a cell with many rows and few clusters."""
     width = len(cells.labels)
     rows = np.bincount(cells.codes, minlength=width)
@@ -47,7 +49,7 @@ def _few_clusters_in_cells(cells: Cells, clusters: Array) -> list[Note]:
     few = {
         label: f"{label} ({counted(count, 'cluster')})"
         for label, count, size in zip(cells.labels, counts, rows, strict=True)
-        if label is not None and count < min(_FEW_CLUSTERS_IN_CELL, size / 2)
+        if label is not None and count < min(_FEW_CLUSTERS_IN_CELL, size / 2, in_all)
     }
     text = (
         f"Few clusters hold the rows with {listing(few.values(), quote=False, most=4)}. {_ADVICE}"

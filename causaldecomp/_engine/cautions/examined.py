@@ -21,7 +21,7 @@ class Examined:
     def __init__(self, sample: Sample, terms: Terms, weights: Array, rows: Array) -> None:
         self.sample, self._terms, self.all_weights, self.rows = sample, terms, weights, rows
         self.weights = weights[rows]
-        self.clusters = None if sample.clusters is None else sample.clusters[rows]
+        self.clusters = None if sample.dependent is None else sample.dependent[rows]
         self.factors, self.covariates = form.covariates_of(sample, terms, rows)
         self.pairs = np.triu_indices(len(self.factors))
         """The two factors of each square and product."""
@@ -106,7 +106,7 @@ class Side:
     def tested_on_all(self, columns: Sequence[Array]) -> Array:
         """The same for columns on all the sample's rows."""
         examined, found = self._examined, np.zeros(len(columns))
-        weights, clusters = examined.all_weights, examined.sample.clusters
+        weights, clusters = examined.all_weights, examined.sample.dependent
         some = np.column_stack([column[examined.rows] for column in columns])
         for fitted, equation in zip(self._fitted, self.equations, strict=True):
             if len(equation.rows) > 1:

@@ -138,7 +138,7 @@ def missed_by_outcome(
     equation = fitted.on(rows, weights)
     rest, projection = form.left_by(equation, np.column_stack([p[rows] for p in products]), rows)
     scores, chi_squares = form.on_all_rows(
-        fitted, weights, products, (rest, projection), sample.clusters
+        fitted, weights, products, (rest, projection), sample.dependent
     )
     missed = chi_squares > critical[shortlist]
     if not missed.any():
