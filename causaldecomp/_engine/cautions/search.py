@@ -26,7 +26,6 @@ _SHORTLIST = 4
 _PRODUCT_SCREEN, _PATTERN_SCREEN = 1.3, 1.9
 _PRODUCT_STATISTIC, _PATTERN_STATISTIC = 2.3, 2.8
 _SURE_STATISTIC = 3.2
-"""Where one model misses much, chance in the other must be ruled out by that model alone."""
 _FALSE_ALARMS = 0.01
 _LEAST_BIAS = 0.25
 """In standard errors. The bias is about the product of the two statistics over √n."""
@@ -133,7 +132,9 @@ class Search:
         count, used = len(self.rows), self._examined.used
         luck = math.sqrt(1 - count / used)  # how far a statistic may be off in a subsample
         product = np.maximum(np.sqrt([in_outcome, in_weighting]) - luck, 0).prod(axis=0)
-        return self._beyond_chance(product * math.sqrt(used) / count, weaker, critical)
+        return np.asarray(
+            self._sensitivity * product * math.sqrt(used) / count * (weaker > critical)
+        )
 
     def _of_lopsided(self, sure: Side, other: Side, least: float = 0.0) -> dict[str, float]:
         """The biases from what the one side misses badly, with the other tested on all rows."""
@@ -147,12 +148,10 @@ class Search:
         if weaker.max() <= critical:
             return {each.term: 0.0 for each in candidates}
         on_some = sure.tested(np.column_stack([column[self.rows] for column in columns]))
-        biases = self._beyond_chance(np.sqrt(on_some * on_all / len(self.rows)), weaker, critical)
+        biases = (
+            self._sensitivity * np.sqrt(on_some * on_all / len(self.rows)) * (weaker > critical)
+        )
         return {each.term: bias for each, bias in zip(candidates, biases, strict=True)}
-
-    def _beyond_chance(self, biases: Array, weaker: Array, critical: float) -> Array:
-        multipliers = np.where(weaker > _SURE_STATISTIC, self._sensitivity, 1.0)
-        return np.asarray(biases * multipliers * (weaker > critical))
 
 
 def _largest(biases: dict[str, float]) -> str | None:
