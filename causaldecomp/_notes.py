@@ -78,6 +78,8 @@ class NoteKind(Enum):
     THIN_CELLS = auto()
     UNMATCHED_BY_CHANCE = auto()
     SMALL_PRODUCT = auto()
+    THIN_PARTS = auto()
+    FEW_EVENTS = auto()
 
 
 @dataclass(frozen=True)

@@ -59,7 +59,7 @@ class Overlap:
 
     @cached_property
     def rows(self) -> Array:
-        return self._sums(self.weights > 0).astype(int)
+        return self.sums(self.weights > 0).astype(int)
 
     @cached_property
     def effective_rows(self) -> Array:
@@ -75,7 +75,7 @@ class Overlap:
     def unmatched(self) -> Array:
         """The share of the rows served that have almost no chance of the level."""
         group, count, served = self._group, len(self.rows), self.served
-        shares = self._sums(self.weights).sum(axis=0) / self.weights.sum()
+        shares = self.sums(self.weights).sum(axis=0) / self.weights.sum()
         floors = np.minimum(0.01, shares / 10) * (1 + 1e-9)  # so that clipped rows count
         columns = [
             np.bincount(group[served & (probability <= floor)], minlength=count)
@@ -100,7 +100,7 @@ class Overlap:
                 "level": np.tile(np.array(self.levels.labels, dtype=object), count),
                 "rows": self.rows.ravel(),
                 "effective_rows": self.effective_rows.ravel(),
-                "largest_weight": largest / np.maximum(self._sums(weighted).ravel(), 1e-300),
+                "largest_weight": largest / np.maximum(self.sums(weighted).ravel(), 1e-300),
                 "unmatched": self.unmatched.ravel(),
             }
         )
@@ -114,9 +114,9 @@ class Overlap:
     def _cell(self) -> Array:
         return self._group * len(self.levels.labels) + self.levels.codes
 
-    def _sums(self, values: Array) -> Array:
+    def sums(self, values: Array) -> Array:
         count, width = len(self.groups.labels) if self.groups else 1, len(self.levels.labels)
         return np.bincount(self._cell, values, count * width).reshape(count, width)
 
     def _effective(self, weights: Array) -> Array:
-        return np.asarray(self._sums(weights) ** 2 / np.maximum(self._sums(weights**2), 1e-300))
+        return np.asarray(self.sums(weights) ** 2 / np.maximum(self.sums(weights**2), 1e-300))

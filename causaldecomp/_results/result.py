@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
+from .._engine.cautions.events import few_events
 from .._engine.keys import BY_GROUP, Key
 from .._engine.record import FitRecord
 from .._formula.expressions import callers_scope
 from .._inference.estimate import Estimate, share
 from .._inference.variance import JointTest, covariance, row_scores
-from .._messages import CausalDecompError, check_choice, check_count, check_flag
+from .._messages import CausalDecompError, check_choice, check_count, check_flag, warn
 from .._notes import Note
 from .._parallel import repeatable
 from . import contrasts
@@ -107,6 +108,7 @@ class Result:
         """Each group's own quantities, of which the terms are built."""
         if not (found := self._record.table(BY_GROUP)):
             raise CausalDecompError("This method has no groups to report on; see tidy().")
+        self._warn_of_few_events()
         return self._named(self._record.frame(found))
 
     def shares(self) -> pd.DataFrame:
@@ -315,6 +317,13 @@ class Result:
     def _cautions(self, record: FitRecord[Any]) -> list[Note]:
         """What only the finished estimates show."""
         return []
+
+    def _warn_of_few_events(self) -> None:
+        """For a table with a row for each group and level of the treatment."""
+        fits = list(self._record.fits())
+        for sample, fit in fits:
+            for note in few_events(sample, fit.overlap) if fit.overlap else ():
+                warn(note.within(str(sample.place)).text if len(fits) > 1 else note.text)
 
     def _presentation(self) -> Style:
         return self._style

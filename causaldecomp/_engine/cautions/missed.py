@@ -19,16 +19,10 @@ Outcomes = Sequence[tuple[Model, Array]]
 
 def missed_terms(models: NuisanceModels, outcomes: Outcomes, overlap: Overlap) -> list[Note]:
     weighting = models.weighting
-    if not _can_search(outcomes, weighting):
+    found = missed_anywhere(models, models.balanced, outcomes, weighting, overlap)
+    if found is None:
         return []
-    search = Search(models.sample, models.balanced, weighting, overlap, models.sensitivity)
-    term, place = search.given(outcomes), ""
-    for other, target in () if term else _beyond_the_mean(models, search.rows, overlap.weights):
-        if term := search.by_least_squares([model for model, _ in outcomes], target):
-            place = f" {other}"
-            break
-    if term is None:
-        return []
+    term, place = found
     if {"outcome", weighting.role} <= {model.role for model in models.declared}:
         text = (
             f"The outcome model and the {weighting.name} model would both fit better with {term}. "
@@ -42,6 +36,21 @@ def missed_terms(models: NuisanceModels, outcomes: Outcomes, overlap: Overlap) -
             "it. Add it to the formula."
         )
     return [Note(NoteKind.MISSED_TERM, text)]
+
+
+def missed_anywhere(
+    models: NuisanceModels, terms: Terms, outcomes: Outcomes, weighting: Model, overlap: Overlap
+) -> tuple[str, str] | None:
+    """A term that biases some measure, and which in words, unless it is the mean."""
+    if not _can_search(outcomes, weighting):
+        return None
+    search = Search(models.sample, terms, weighting, overlap, models.sensitivity)
+    if term := search.given(outcomes):
+        return term, ""
+    for place, target in _beyond_the_mean(models, search.rows, overlap.weights):
+        if term := search.by_least_squares([model for model, _ in outcomes], target):
+            return term, f" {place}"
+    return None
 
 
 def missed_by_both(

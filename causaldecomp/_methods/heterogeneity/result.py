@@ -79,6 +79,7 @@ class HeterogeneityResult(Result):
         The mean is the group's if all had that version. The effect is against the control arm,
         with its versions mixed alike for both groups or, without arms, against the first version.
         """
+        self._warn_of_few_events()
         return self._record.frame(self._record.table(BY_VERSION))
 
     def tests(self) -> pd.DataFrame:

@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from ..._engine.sample import A, B
 from ..._inference.estimate import Estimate, total
 from ..._messages import CausalDecompError, counted
@@ -15,6 +17,7 @@ from .regressions import Equation, Fitted, mean_prediction
 from .settings import FollowUp
 from .split import INTERCEPT, Blocks, Parts, Split
 from .targets import Target
+from .thin_parts import thin_parts
 
 _UNCLEAR_SUM = 3
 """In standard errors from zero."""
@@ -36,6 +39,15 @@ class Classical(Split):
 
     def parts(self, batch: Batch, blocks: Blocks) -> list[Parts]:
         return [self._parts(target, blocks) for target in batch.targets]
+
+    def thin_parts(self, blocks: Blocks) -> list[Note]:
+        """Judged by least squares, whatever the model's link."""
+        leverages = {
+            name: np.add(*(self._equations[g].leverage(terms, self.groups[g]) for g in (A, B)))
+            for name, terms in blocks.items()
+        }
+        groups = [each.weights for each in self.groups]
+        return thin_parts(self.sample, leverages, groups, robust=self.fitter.robust)
 
     def _parts(self, target: Target, blocks: Blocks) -> Parts:
         fits = self._fits(target, [A, B] if self._threefold else [A, B, *self._blend])

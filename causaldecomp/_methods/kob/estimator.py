@@ -30,6 +30,7 @@ from .header import header
 from .matching import Matching
 from .measures import MEAN, Measure, Measuring
 from .models import GivenCharacteristics, Models
+from .refits import missed_in_refits
 from .reweighted import Reweighted
 from .settings import FollowUp, Settings
 from .split import INTERCEPT, Parts, Split, groups_of, means_of
@@ -83,6 +84,8 @@ class Kob(Estimator):
                 fit.estimates |= self._named_parts(measure, merged)
         fit.estimates |= self._by_group(MEAN, full.by_group())
         fit.notes += measuring.steps.notes(models.options, subject=self._settings.follow_up)
+        if without and not fitter.values_only:
+            fit.notes += missed_in_refits(without, measuring.target(MEAN).values)
         if fitter.describes:
             fit.notes += [*measuring.notes(groups), *full.notes]
             self._describe(fit, full, fitter)
@@ -142,6 +145,8 @@ class Kob(Estimator):
             for measure, parts in zip(batch.measures, split.parts(batch, blocks), strict=True):
                 fit.estimates |= self._named_parts(measure, parts)
         fit.notes += split.notes
+        if isinstance(split, Classical) and settings.blocks is not None and not fitter.values_only:
+            fit.notes += split.thin_parts(blocks)
         return fit
 
     def _key(self, table: str, term: str, measure: Measure, **labels: Any) -> Key:

@@ -16,6 +16,7 @@ from ..._messages import CausalDecompError
 from ..._nuisance.crossfit import Fold
 from ..._nuisance.learner import kind_of
 from ..._nuisance.model import Model
+from ..._nuisance.registry import GLM
 from ..._types import Array
 from .cells import MatchingCells
 from .columns import Columns
@@ -35,6 +36,7 @@ class WithStandIn(NamedTuple):
 class GivenCharacteristics:
     """The models of one set of characteristics, as far as the estimator has them."""
 
+    terms: Terms
     outcome: WithStandIn | None
     group: WithStandIn | None
     linear: Mapping[Any, tuple[Model, Columns]] = field(default_factory=dict)
@@ -76,15 +78,25 @@ class Models(NuisanceModels):
             found["outcome"] = fold.predict(replace(self.full.outcome.model, target=target))
         return found
 
+    def outcome_stand_in(self, terms: Terms, target: Array) -> Model:
+        """Least squares in the reference group, for an estimator that has no outcome model."""
+        rows = self.sample.in_group(self.settings.reference_group)
+        return self.declare(
+            "outcome", terms, target, kind="signal", learner=GLM, stand_in=True, rows=rows
+        )
+
+    def group_stand_in(self, terms: Terms) -> Model:
+        return self._group_model(terms, stand_in=True)
+
     def _weighting(self, terms: Terms) -> Model:
         if self.full.group is not None:
             return self.full.group.model
         if self.full.cells is None:
-            return self._group_model(terms, stand_in=True)
+            return self.group_stand_in(terms)
         # Cell means are least squares, which is what the header and vcov="robust" go by.
         self.declare("outcome", (), self.sample.outcome, kind="signal")
         chance = self.full.cells.chance_of_a(self.sample.weights)
-        return replace(self._group_model((), stand_in=True), supplied=chance)
+        return replace(self.group_stand_in(()), supplied=chance)
 
     def _linear(self, outcome: Model) -> dict[Any, tuple[Model, Columns]]:
         sample, reference = self.sample, self.settings.reference
@@ -131,7 +143,7 @@ class Models(NuisanceModels):
         sample, settings = self.sample, self.settings
         if settings.estimator == "matching":
             check_outcome_model(sample, self.options, settings, None)
-            return GivenCharacteristics(None, None, cells=MatchingCells(sample, terms))
+            return GivenCharacteristics(terms, None, None, cells=MatchingCells(sample, terms))
         roles = ROLES[settings.estimator]
         linear_chance = settings.estimator == "reweighted" and kind_of(sample.outcome) == "binary"
         outcome = partial(
@@ -145,6 +157,7 @@ class Models(NuisanceModels):
         )
         group = partial(self._group_model, terms, override=own.get("group"))
         given = GivenCharacteristics(
+            terms,
             WithStandIn(outcome(), outcome(stand_in=True)) if "outcome" in roles else None,
             WithStandIn(group(), group(stand_in=True)) if "group" in roles else None,
         )

@@ -14,7 +14,6 @@ from ..._messages import listing, roughly
 from ..._notes import Note, NoteKind
 from ..._nuisance.families import LeastSquares
 from ..._nuisance.glm import Regression
-from ..._nuisance.registry import GLM
 from ..._types import Array
 from .counterfactual import Counterfactual
 from .equations import Terms
@@ -34,15 +33,7 @@ def of_weighting(
     """Least squares stands in for the outcome model. Right odds balance its predictions."""
     models, sample, weights = split.models, split.sample, split.fitter.weights
     outcome, in_reference = measuring.target(MEAN).values, sample.in_group(split.reference)
-    model = models.declare(
-        "outcome",
-        models.weighting.features.terms,
-        outcome,
-        kind="signal",
-        learner=GLM,
-        stand_in=True,
-        rows=in_reference,
-    )
+    model = models.outcome_stand_in(models.weighting.features.terms, outcome)
     regression = Regression.on(model.basis, weights, np.flatnonzero(in_reference & (weights > 0)))
 
     @cache

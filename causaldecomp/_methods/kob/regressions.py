@@ -40,6 +40,11 @@ class Equation:
         model = replace(self._model, target=target.values, kind=target.kind or self._model.kind)
         return Fitted(self, self._fold.parametric(model, self.regression), target)
 
+    def leverage(self, terms: Sequence[Term | None], members: Members) -> Array:
+        """Each row's weight in x̄ β over the columns of some terms, under least squares."""
+        means = self.column_means(members) * self.columns.of(terms)
+        return self.regression.leverage(self.columns.coding.direction(means))
+
     def column_means(self, members: Members) -> Array:
         if members not in self._means:
             self._means[members] = members.weights @ self.columns.matrix

@@ -1,0 +1,51 @@
+"""The note on the shorter models behind `sequential` and `net_contributions`.
+
+A full model can be right while one without a block is wrong: what the block carried of the other
+characteristics need not be linear in them.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from ..._engine.cautions.missed import missed_anywhere
+from ..._engine.overlap import Overlap
+from ..._engine.weighting import by_level
+from ..._messages import listing
+from ..._notes import Note, NoteKind
+from ..._nuisance.crossfit import Log
+from ..._types import Array
+from .counterfactual import Counterfactual
+from .settings import FollowUp
+from .split import Split
+
+
+def missed_in_refits(without: Mapping[str, Split], outcome: Array) -> list[Note]:
+    """`without` holds the splits that lack some terms, by block. `outcome` is the mean's target."""
+    found: dict[str, str] = {}
+    for name, split in without.items():
+        if not (isinstance(split, Counterfactual) and split.given.terms):
+            continue
+        if missed := split.models.all_parametric and _missed(split, outcome):
+            term, place = missed
+            shorter = "up to" if split.settings.follow_up is FollowUp.SEQUENTIAL else "without"
+            found.setdefault(term, f"{term} ({shorter} {name}{place and ','}{place})")
+    text = (
+        "This table comes from models with fewer terms, which would fit better with "
+        f"{listing(found.values(), quote=False, most=4)}, even if the full ones would not. That "
+        "biases the parts, and their intervals do not allow for it. Give the formula such a term, "
+        "in one block with those that it is made of."
+    )
+    return [Note(NoteKind.MISSED_TERM, text, subject="refits")] if found else []
+
+
+def _missed(split: Counterfactual, outcome: Array) -> tuple[str, str] | None:
+    models, given, terms = split.models, split.given, split.given.terms
+    fold = replace(split.fitter, robust=False, log=Log()).whole()
+    of_outcome = given.outcome.model if given.outcome else models.outcome_stand_in(terms, outcome)
+    of_outcome = replace(of_outcome, target=outcome)
+    of_group = given.group.model if given.group else models.group_stand_in(terms)
+    predicted, chance = split.predictions.get("outcome"), split.predictions.get("group")
+    outcomes = [(of_outcome, fold.predict(of_outcome) if predicted is None else predicted)]
+    chances = by_level(fold.predict(of_group) if chance is None else chance)
+    overlap = Overlap("group", split.sample.groups, chances, split.compared)
+    return missed_anywhere(models, terms, outcomes, of_group, overlap)

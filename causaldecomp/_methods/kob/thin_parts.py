@@ -1,0 +1,45 @@
+"""The note on parts of `detail` whose coefficients come from a few rows or clusters."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..._engine.sample import Sample
+from ..._engine.weighting import effective_count
+from ..._messages import listing
+from ..._notes import TOO_NARROW, Note, NoteKind
+from ..._types import Array
+
+_FEW_UNITS, _FEW_UNITS_IF_ROBUST = 10, 6
+"""With fewer behind a variance, a 95% interval covers about 91% of the time or less."""
+
+
+def thin_parts(
+    sample: Sample, leverages: Mapping[Any, Array], groups: Sequence[Array], *, robust: bool
+) -> list[Note]:
+    """`leverages` are, by block, the rows' weights in the difference of its coefficients.
+
+    They count and the residuals do not, since the intervals that miss are those whose few
+    residuals happen to be small. What the `groups`' own weights explain is not held against them.
+    """
+    usual = min(_units_behind(sample, weights) for weights in groups)
+    least = min(_FEW_UNITS_IF_ROBUST if robust else _FEW_UNITS, usual / 2)
+    behind = {name: _units_behind(sample, own) for name, own in leverages.items() if own.any()}
+    few = {name: count for name, count in behind.items() if count < least}
+    if not few:
+        return []
+    units = "rows" if sample.dependent is None else "clusters"
+    shown = listing((f"{name} ({count:.0f})" for name, count in few.items()), quote=False, most=4)
+    text = (
+        f"Only a few {units} decide how the groups' coefficients differ for {shown}, as where a "
+        f"base level is rare in one group. {TOO_NARROW} Merge rare levels, or make a common one "
+        "the base."
+    )
+    return [Note(NoteKind.THIN_PARTS, text)]
+
+
+def _units_behind(sample: Sample, weights: Array) -> float:
+    """Satterthwaite's degrees of freedom of a weighted sum's variance."""
+    squares, clusters = weights**2, sample.dependent
+    return effective_count(squares if clusters is None else np.bincount(clusters, squares))

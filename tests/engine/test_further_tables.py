@@ -1,0 +1,99 @@
+"""A table beyond the main one has troubles of its own, and warns of them when it is asked for."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from caution_helpers import drawn, said
+from scipy import special
+
+import causaldecomp as cd
+
+
+def raised(table, *arguments, **options):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        table(*arguments, **options)
+    return " ".join(str(each.message) for each in caught)
+
+
+def careers(size=6000):
+    """Pay is linear in experience and tenure, but tenure is not linear in experience."""
+    r = np.random.default_rng(0)
+    years = r.uniform(-1.7, 1.7, size)
+    g = (r.random(size) < special.expit(0.3 * years - 0.6 * years**2)) * 1
+    tenure = r.normal(0.5 * years - 0.5 * years**2)
+    y = r.normal(0.2 * g + 0.2 * years + 0.5 * tenure, 0.7)
+    return pd.DataFrame({"y": y, "g": g, "years": years, "tenure": tenure})
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"estimator": "regression"}, {"estimator": "weighting"}, {"vcov": "robust"}, {"folds": 2}],
+    ids=str,
+)
+@pytest.mark.parametrize(
+    ("table", "shorter"), [("sequential", "up to years"), ("net_contributions", "without tenure")]
+)
+def test_a_shorter_model_can_miss_what_the_full_one_does_not(table, shorter, options):
+    biased, mended = (
+        getattr(cd.kob(f"y ~ {terms} + tenure | g", careers(), **options), table)
+        for terms in ("years", "years + I(years^2)")
+    )
+    blocks = {"years": "years + I(years^2)"}
+    assert f"better with I(years^2) ({shorter})" in raised(biased)
+    assert not raised(mended, blocks)
+    moved = (biased().estimate - mended(blocks).estimate) / mended(blocks).std_error
+    assert moved.abs().max() > 2
+
+
+def occupations(rare, base):
+    """Group a has `rare` rows in occupation 0."""
+    data = drawn(1500)
+    in_a = data.index[data.g == 1]
+    data["job"] = data.trade.where(data.g == 0, 1 + data.region % 2)
+    data.loc[in_a[:rare], "job"] = 0
+    order = [base, *({0, 1, 2} - {base})]
+    return data.assign(job=pd.Categorical(data.job, order))
+
+
+@pytest.mark.parametrize(
+    ("rare", "base", "normalize", "warns"),
+    [(4, 0, False, True), (4, 1, False, False), (4, 1, True, True), (40, 0, False, False)],
+)
+def test_a_rare_level_counts_in_detail_where_the_parts_are_measured_from_it(
+    rare, base, normalize, warns
+):
+    fit = cd.kob("y ~ x + job | g", occupations(rare, base), estimator="regression")
+    text = raised(fit.detail, normalize=normalize)
+    assert ("few rows decide how the groups' coefficients differ for job (4)" in text) == warns
+    assert bool(text) == warns and not said(fit)
+
+
+def test_so_does_a_base_level_with_few_clusters():
+    data = drawn(3000).assign(school=np.arange(3000) // 50)
+    for count, warns in ((4, True), (30, False)):
+        data["private"] = data.school >= count
+        fit = cd.kob("y ~ x + private | g", data, estimator="regression", cluster="school")
+        assert ("few clusters decide" in raised(fit.detail)) == warns
+
+
+def test_unequal_weights_make_no_part_thin():
+    fits = (
+        cd.kob("y ~ x + factor(trade) | g", drawn(1000, seed), estimator="regression", weights="w")
+        for seed in range(10)
+    )
+    assert sum(bool(raised(fit.detail)) for fit in fits) <= 2
+
+
+@pytest.mark.parametrize(("events", "warns"), [(3, True), (15, False)])
+def test_a_cell_with_few_events_counts_where_it_is_reported_by_itself(events, warns):
+    data = drawn(3000).eval("y = (y > 1) * 1")
+    cell = data.index[(data.g == 1) & (data.t == 2)]
+    data.loc[cell, "y"] = (np.arange(len(cell)) < events) * 1
+    levels = cd.decompose("y ~ t | g | z", data, untreated=0)
+    versions = cd.heterogeneity("y ~ t | g | z", data)
+    for table in (levels.by_group, versions.by_version):
+        assert ("where t = 2 among g = 1 (3)" in raised(table)) == warns
+    assert not raised(levels.tidy)
