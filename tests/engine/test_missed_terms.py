@@ -300,3 +300,15 @@ def test_all_the_rows_test_the_outcome_model_of_equalize(bend):
     text = said(biased, NoteKind.MISSED_TERM)
     assert ("better with I(m^2)" in text) if bend else not text
     assert not said(mended)
+
+
+def test_what_is_missed_at_the_two_ends_of_the_background_can_cancel():
+    data = drawn(
+        8000, pull=lambda r: 0.3 * (r.years % 2 - 0.5), level=lambda r: 0.3 * (r.years % 2)
+    )
+    formula, both = "y ~ d | years | factor(years)", ["marginal_outcome", "marginal_propensity"]
+    fit, saturated = (
+        cd.slopes(formula, data, formulas=f) for f in (None, dict.fromkeys(both, "factor(years)"))
+    )
+    assert (abs(fit.params - saturated.params) / fit.bse).max() < 0.25
+    assert not said(fit)

@@ -21,6 +21,7 @@ from ..._notes import Note, NoteKind
 from ..._nuisance.crossfit import Fitter
 from ..._types import Array
 from . import equations
+from .marginal import missed_given_background
 from .models import Models, Settings
 
 _ROWS_FOR_LOG_ODDS = 50
@@ -63,7 +64,9 @@ class Slopes(Estimator):
         propensity, eligible = by_level(found["propensity"]), models.eligible(weights)
         overlap = Overlap("propensity", treatment, propensity, eligible, needed=tuple(models.codes))
         fit = SampleFit(estimates, predictions, overlap, notes)
-        fit.checks.append(partial(models.missed_given_background, found, weights))
+        fit.checks.append(
+            partial(missed_given_background, models, found, weights, logit=self._settings.logit)
+        )
         return fit
 
     def has_thin_weights(self, fit: SampleFit) -> bool:

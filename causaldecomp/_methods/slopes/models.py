@@ -7,20 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from ..._engine.cautions.missed import missed_by_both
 from ..._engine.cautions.terms import absent_levels, extra_terms
 from ..._engine.cells import Cells
 from ..._engine.models import NuisanceModels
 from ..._engine.options import Options
-from ..._engine.overlap import Overlap
 from ..._engine.potential import OutcomeByLevel, pseudo_outcome
 from ..._engine.sample import Sample
-from ..._engine.weighting import by_level
 from ..._formula.grammar import Factor, Term, Terms, union
 from ..._formula.levels import Levels, as_numbers, yes_or_no
 from ..._inference.traced import plain
 from ..._messages import CausalDecompError, counted
-from ..._notes import Note, NoteKind
 from ..._nuisance.crossfit import Fitter, Fold, Probe
 from ..._nuisance.learner import kind_of
 from ..._nuisance.registry import LogitLink, Parametric
@@ -28,8 +24,6 @@ from ..._types import Array
 
 ROLES = ("outcome", "propensity", "marginal_outcome", "marginal_propensity", "counterfactual")
 _TOO_FEW = "Use a treatment that more rows have."
-_CURVE_IN_A_SLOPE = 4.0
-"""A curve is missed most at the background's ends, so it biases a slope more than a mean."""
 
 
 @dataclass(frozen=True)
@@ -81,11 +75,11 @@ class Models(NuisanceModels):
         )
         self.factual = OutcomeByLevel(self, "marginal_outcome", curve, treatment, codes=self.codes)
         rate = partial(self.declare, "marginal_propensity", curve, in_denominator=True)
-        self._rates = {"rate": rate(treatment)}
+        self.rates = {"rate": rate(treatment)}
         if self.previous is not None:
             name = settings.previous
-            self._rates["previous"] = rate(self.previous, name=f"marginal propensity of {name}")
-            self._rates["onward"] = rate(
+            self.rates["previous"] = rate(self.previous, name=f"marginal propensity of {name}")
+            self.rates["onward"] = rate(
                 treatment, name=f"marginal propensity after {name}", rows=eligible
             )
         self.nested = settings.logit or self.previous is not None
@@ -109,7 +103,7 @@ class Models(NuisanceModels):
             "propensity": fold.predict(self.weighting),
             "outcome": self.outcome.predict(fold),
             "factual": self.factual.predict(fold),
-            **{name: fold.predict(model) for name, model in self._rates.items()},
+            **{name: fold.predict(model) for name, model in self.rates.items()},
         }
         for code in self.codes if self.nested else ():
             name = f"counterfactual mean ({self.treatment.describe(code)})"
@@ -140,25 +134,6 @@ class Models(NuisanceModels):
             return found[code]
         shift = plain(pseudo) - self.pseudo_outcome(found, code, fitter.weights)
         return found[code] + self.response(self._counterfactual, shift, fitter)[:, 0]
-
-    def missed_given_background(self, found: Mapping[Any, Array], weights: Array) -> list[Note]:
-        """The factual slopes are doubly robust in the two marginal models."""
-        sample, fitted = self.sample, self.factual.columns(found["factual"])
-        overlap = Overlap("marginal propensity", self.treatment, by_level(found["rate"]), weights)
-        outcomes = self.factual.at_own_level(fitted)
-        given = (self.terms(role, ()) for role in ("marginal_outcome", "marginal_propensity"))
-        terms = union([sample.group_term], *given)
-        term = missed_by_both(
-            sample, terms, outcomes, self._rates["rate"], overlap, _CURVE_IN_A_SLOPE
-        )
-        if term is None:
-            return []
-        text = (
-            f"The marginal outcome and marginal propensity models would both fit better with "
-            f"{term}. What both leave out biases the factual slopes, and the intervals do not "
-            'allow for it. Give both that term in formulas=, or use learner="gbm".'
-        )
-        return [Note(NoteKind.MISSED_TERM, text, subject="marginal")]
 
     def eligible(self, weights: Array) -> Array:
         """Zero for the rows that did not make the previous transition."""
