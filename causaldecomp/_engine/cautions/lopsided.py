@@ -5,6 +5,7 @@ to show on the rows examined.
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,11 +16,10 @@ from . import form
 from .examined import Examined, Side, Suspect
 from .patterns import patterns_of
 
-_MOST_TERMS = 3
+_MOST_TERMS = 2
 _LARGEST_SHARE = 0.75
-"""Where more of the rows are examined, the rest would add little."""
-_FOR_A_PRODUCT = 2.0
-"""It is the simpler advice, and its rough statistic is the more understated."""
+_BEYOND_A_SQUARE = 2.0
+"""Times its rough statistic, which is the more understated."""
 _LEAST_STATISTIC, _PLAIN_STATISTIC = 2.5, 4.0
 _SHOWS = 6.0
 """The other side's statistic that a bias of a standard error or two must have, to be seen."""
@@ -49,28 +49,34 @@ class Candidate:
         return np.zeros(sample.size)
 
 
-def badly_missed(
-    examined: Examined, side: Side, other: Side, sensitivity: float
-) -> list[Candidate]:
-    """Those that the `other` side does not plainly miss too, as the rows examined would show.
-
-    Of a variable's square and its curve, the curve is taken only if it is missed far more.
-    """
+def least_statistic(examined: Examined, sensitivity: float) -> float:
+    """From which a miss is that bad. None is, where most of the rows are examined anyway."""
     count = len(examined.rows)
     if count > _LARGEST_SHARE * examined.used:
-        return []
-    least = max(_LEAST_STATISTIC, count / (_SHOWS * sensitivity * math.sqrt(examined.used)))
-    found = [
+        return math.inf
+    return max(_LEAST_STATISTIC, count / (_SHOWS * sensitivity * math.sqrt(examined.used)))
+
+
+def lopsided_products(examined: Examined, side: Side, other: Side, least: float) -> list[Candidate]:
+    """The worst that the `other` side does not plainly miss too."""
+    places = np.flatnonzero(side.products > least).tolist() if examined.factors else []
+    return _worst(
         Candidate(examined.product_term(at), examined.product_factors(at), side.products[at])
-        for at in (np.flatnonzero(side.products > least).tolist() if examined.factors else ())
+        for at in places
         if other.products[at] < _PLAIN_STATISTIC
-    ]
-    found += [
+    )
+
+
+def lopsided_patterns(examined: Examined, side: Side, other: Side, least: float) -> list[Candidate]:
+    """The same, but not a curve for which its square has answered."""
+    squares = {each.factors: each.z for each in lopsided_products(examined, side, other, least)}
+    return _worst(
         Candidate(each.pattern.term, each.pattern.factors, each.z, each)
         for each in side.suspects
-        if each.z > least and other.suspect(each.pattern).z < _PLAIN_STATISTIC
-    ]
-    best: dict[tuple[Factor, ...], Candidate] = {}
-    for each in sorted(found, key=lambda each: -each.z * (1 if each.suspect else _FOR_A_PRODUCT)):
-        best.setdefault(each.factors, each)
-    return list(best.values())[:_MOST_TERMS]
+        if each.z > max(least, _BEYOND_A_SQUARE * squares.get(each.pattern.factors, 0))
+        and other.suspect(each.pattern).z < _PLAIN_STATISTIC
+    )
+
+
+def _worst(candidates: Iterable[Candidate]) -> list[Candidate]:
+    return sorted(candidates, key=lambda each: -each.z)[:_MOST_TERMS]

@@ -5,8 +5,9 @@ leave out. Each candidate gets a robust score test in each.
 """
 
 import math
-from collections.abc import Container, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -20,16 +21,28 @@ from ..sample import Sample
 from . import form
 from .examined import Examined, Side, normal
 from .form import Fitted
-from .lopsided import badly_missed
+from .lopsided import Candidate, least_statistic, lopsided_patterns, lopsided_products
 
 _SHORTLIST = 4
 _PRODUCT_SCREEN, _PATTERN_SCREEN = 1.3, 1.9
 _PRODUCT_STATISTIC, _PATTERN_STATISTIC = 2.3, 2.8
-_SURE_STATISTIC = 3.2
 _FALSE_ALARMS = 0.01
 _LEAST_BIAS = 0.25
 """In standard errors. The bias is about the product of the two statistics over √n."""
 _MOST_TIMES_THE_ROWS = 2.0
+
+
+class _Bar(NamedTuple):
+    """What a statistic must reach besides the usual, on the rows examined and on all."""
+
+    on_some: float
+    on_all: float
+    both_ways: bool
+    """Whether the outcome's side, too, can be tested on all the rows."""
+
+
+_AT_THE_MEAN = _Bar(0.0, 0.0, both_ways=True)
+_BEYOND_THE_MEAN = _Bar(3.2, 2.8, both_ways=False)
 
 
 class Search:
@@ -48,6 +61,7 @@ class Search:
         self.rows = form.examined(overlap.weights, min(sensitivity, _MOST_TIMES_THE_ROWS))
         """Those examined."""
         self._examined = Examined(sample, terms, overlap.weights, self.rows)
+        self._lopsided = least_statistic(self._examined, sensitivity)
         levels = [
             Fitted(weighting, weighting.target == level, chance)
             for level, chance in list(enumerate(overlap.probabilities.T))[1:]
@@ -57,11 +71,7 @@ class Search:
     def given(self, outcomes: Sequence[tuple[Model, Array]]) -> str | None:
         """The term whose absence biases the most. The models, with predictions, share no row."""
         outcome = Side.of(self._examined, [Fitted(m, m.target, own) for m, own in outcomes])
-        on_all = self._of_lopsided(outcome, self._weighting)
-        if term := _largest(on_all):
-            return term
-        on_all |= self._of_lopsided(self._weighting, outcome)
-        return _largest(on_all) or self._worst(outcome, least=0.0, settled=on_all)
+        return self._worst(outcome, _AT_THE_MEAN)
 
     def by_least_squares(self, outcomes: Sequence[Model], target: Array) -> str | None:
         """The same for another target on the rows examined, as the models' columns would fit it.
@@ -75,18 +85,20 @@ class Search:
             if len(unfitted.rows) > 1:
                 residuals, _ = form.left_by(unfitted, target[:, None], rows)
                 equations.append(replace(unfitted, scores=unfitted.weights * residuals[:, 0]))
-        if not equations:
-            return None
-        outcome = Side(self._examined, equations)
-        return self._worst(outcome, _SURE_STATISTIC) or _largest(
-            self._of_lopsided(outcome, self._weighting, _PATTERN_STATISTIC)
-        )
+        return self._worst(Side(self._examined, equations), _BEYOND_THE_MEAN) if equations else None
 
-    def _worst(self, outcome: Side, least: float, settled: Container[str] = ()) -> str | None:
-        """Both statistics must reach the `least`, besides the usual bar."""
-        for search in (self._of_products, self._of_patterns):
-            biases = search(outcome, least)
-            if term := _largest({t: bias for t, bias in biases.items() if t not in settled}):
+    def _worst(self, outcome: Side, bar: _Bar) -> str | None:
+        """A square or product comes first, and what all the rows say of a term stands."""
+        orders = [(outcome, self._weighting), (self._weighting, outcome)][: 1 + bar.both_ways]
+        for lopsided, on_some in (
+            (lopsided_products, self._of_products),
+            (lopsided_patterns, self._of_patterns),
+        ):
+            settled: dict[str, float] = {}
+            for sure, other in orders if self._lopsided < math.inf else ():
+                candidates = lopsided(self._examined, sure, other, self._lopsided)
+                settled |= self._on_all_rows(candidates, sure, other, bar.on_all)
+            if term := _largest(settled) or _largest(on_some(outcome, bar.on_some) | settled):
                 return term
         return None
 
@@ -136,9 +148,10 @@ class Search:
             self._sensitivity * product * math.sqrt(used) / count * (weaker > critical)
         )
 
-    def _of_lopsided(self, sure: Side, other: Side, least: float = 0.0) -> dict[str, float]:
-        """The biases from what the one side misses badly, with the other tested on all rows."""
-        candidates = badly_missed(self._examined, sure, other, self._sensitivity)
+    def _on_all_rows(
+        self, candidates: Sequence[Candidate], sure: Side, other: Side, least: float
+    ) -> dict[str, float]:
+        """The biases from what the `sure` side misses badly, with the other tested on all rows."""
         if not candidates:
             return {}
         columns = [each.column(self._examined) for each in candidates]
