@@ -27,7 +27,7 @@ from .keys import MAIN, Key
 from .options import Options
 from .record import FitRecord, Split, Splits
 from .robust import estimate_robustly
-from .sample import Sample
+from .sample import Sample, names_of
 from .specification import Settings, Specification
 from .splitting import Resampler, fitter_for, follow_up_fitter
 
@@ -93,7 +93,7 @@ def _fit(
 
 def _joined_headers(estimators: Sequence[Estimator], options: Options) -> dict[str, str]:
     """A line that differs between the samples is given for each."""
-    joined, names = dict(estimators[0].header), _names(estimators, options)
+    joined, names = dict(estimators[0].header), names_of([e.sample for e in estimators], options.by)
     for title in joined:
         lines = [
             (name, e.header.get(title, "none")) for name, e in zip(names, estimators, strict=True)
@@ -101,16 +101,6 @@ def _joined_headers(estimators: Sequence[Estimator], options: Options) -> dict[s
         if len({line for _, line in lines}) > 1:
             joined[title] = "; ".join(f"({name}) {line}" for name, line in lines)
     return joined
-
-
-def _names(estimators: Sequence[Estimator], options: Options) -> list[str]:
-    """What tells the samples apart. Empty for the only one."""
-    places = [estimator.sample.place for estimator in estimators]
-    pairs = len({place.comparison for place in places}) > 1
-    return [
-        ", ".join([place.comparison] * pairs + [f"{options.by} = {place.by}"] * bool(options.by))
-        for place in places
-    ]
 
 
 class _Driver:
@@ -214,9 +204,8 @@ class _Driver:
         notes = list(self.datasets[number].notes)
         notes += [note for each in self.estimators[number] for note in each.sample.variables.notes]
         estimators = self.estimators[number]
-        for estimator, own, name in zip(
-            estimators, split, _names(estimators, self.options), strict=True
-        ):
+        names = names_of([each.sample for each in estimators], self.options.by)
+        for estimator, own, name in zip(estimators, split, names, strict=True):
             models = estimator.models
             found = [
                 *estimator.notes,

@@ -1,6 +1,6 @@
 """The clean rows that one fit of a method analyses."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -98,6 +98,16 @@ class Sample:
 
     def comparison(self, a: int, b: int) -> str:
         return f"{self.groups.labels[a]} - {self.groups.labels[b]}"
+
+
+def names_of(samples: Sequence[Sample], by: str | None) -> list[str]:
+    """What tells the samples apart. Empty for the only one."""
+    places = [sample.place for sample in samples]
+    pairs = len({place.comparison for place in places}) > 1
+    return [
+        ", ".join([place.comparison] * pairs + [f"{by} = {place.by}"] * bool(by))
+        for place in places
+    ]
 
 
 def group_factor(roles: Roles) -> Factor:

@@ -12,6 +12,9 @@ from .._notes import Note, NoteKind
 from .._types import Array
 from .options import Options
 
+_FEWEST_CLUSTERS = 15
+"""Fewer are usually random groups, and no score test could reach its bar among them."""
+
 
 @dataclass(frozen=True)
 class Replicates:
@@ -28,7 +31,7 @@ class Replicates:
     def clusters(self, weights: Array, rows: Array) -> Array | None:
         """Those that they imply among some rows, unless most rows stand alone."""
         codes = replicates.clusters_behind(weights, self.weights, rows)
-        return codes if codes.max() < len(rows) / 2 else None
+        return codes if _FEWEST_CLUSTERS <= codes.max() + 1 <= len(rows) / 2 else None
 
 
 def read_replicates(

@@ -10,6 +10,7 @@ import pandas as pd
 from .._engine.cautions.events import few_events
 from .._engine.keys import BY_GROUP, Key
 from .._engine.record import FitRecord
+from .._engine.sample import names_of
 from .._formula.expressions import callers_scope
 from .._inference.estimate import Estimate, share
 from .._inference.variance import JointTest, covariance, row_scores
@@ -50,6 +51,8 @@ class Result:
 
     _style: ClassVar[Style]
     _plots: ClassVar[Mapping[str, Callable[..., "Axes"]]] = plots.COMMON
+    _reports_cells: ClassVar[bool] = False
+    """Whether `by_group` has an effect for each group and level of the treatment."""
 
     def __init__(self, record: FitRecord[Any]) -> None:
         self._record = record
@@ -108,7 +111,8 @@ class Result:
         """Each group's own quantities, of which the terms are built."""
         if not (found := self._record.table(BY_GROUP)):
             raise CausalDecompError("This method has no groups to report on; see tidy().")
-        self._warn_of_few_events()
+        if self._reports_cells:
+            self._warn_of_few_events()
         return self._named(self._record.frame(found))
 
     def shares(self) -> pd.DataFrame:
@@ -320,10 +324,11 @@ class Result:
 
     def _warn_of_few_events(self) -> None:
         """For a table with a row for each group and level of the treatment."""
-        fits = list(self._record.fits())
-        for sample, fit in fits:
+        record = self._record
+        names = names_of(record.dataset.samples, record.options.by)
+        for (sample, fit), name in zip(record.fits(), names, strict=True):
             for note in few_events(sample, fit.overlap) if fit.overlap else ():
-                warn(note.within(str(sample.place)).text if len(fits) > 1 else note.text)
+                warn(note.within(name).text if name else note.text)
 
     def _presentation(self) -> Style:
         return self._style

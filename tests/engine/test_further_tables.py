@@ -97,3 +97,5 @@ def test_a_cell_with_few_events_counts_where_it_is_reported_by_itself(events, wa
     for table in (levels.by_group, versions.by_version):
         assert ("where t = 2 among g = 1 (3)" in raised(table)) == warns
     assert not raised(levels.tidy)
+    by_year = cd.decompose("y ~ t | g | z", data.assign(year=2020), untreated=0, by="year")
+    assert raised(by_year.by_group).startswith("(year = 2020) Few rows") == warns

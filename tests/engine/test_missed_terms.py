@@ -312,3 +312,21 @@ def test_what_is_missed_at_the_two_ends_of_the_background_can_cancel():
     )
     assert (abs(fit.params - saturated.params) / fit.bse).max() < 0.25
     assert not said(fit)
+
+
+@pytest.mark.parametrize("unit", [1e-80, 1e80])
+def test_the_test_on_all_rows_ignores_the_outcomes_unit(unit):
+    data = lopsided("ns(z, 6)", 0.1, 0.6, size=15_000)
+    assert "better with ns(z, 6)" in said(
+        cd.decompose("y ~ d | g | z", data.assign(y=data.y * unit))
+    )
+
+
+@pytest.mark.parametrize("groups", [8, 10, 15])
+def test_a_jackknife_of_few_groups_does_not_hide_a_missed_term(groups):
+    data = drawn(pull=SHAPES["I(z^2)"], level=SHAPES["I(z^2)"]).assign(w=1.0)
+    columns = {
+        f"r{at}": (data.index % groups != at) * groups / (groups - 1) for at in range(groups)
+    }
+    design = {"weights": "w", "replicate_weights": list(columns)}
+    assert "with I(z^2)" in said(cd.decompose("y ~ d | g | z", data.assign(**columns), **design))

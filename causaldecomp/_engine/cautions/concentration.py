@@ -146,11 +146,11 @@ def dominant_clusters(
     few = {key: n for key, n in behind.items() if n < min(_FEW_DOMINANT_CLUSTERS, count / 2)}
     if not few:
         return []
+    advice = "Don't" if sample.clusters is None else "Refit without each of the largest, and don't"
     text = (
         f"The standard error of {_listed(few)} rests mostly on a few large clusters: the "
         f"{counted(count, 'cluster')} count as only {min(few.values()):.0f} of equal size. "
-        f"{TOO_NARROW} Refit without each of the largest, and don't rely on a p-value near your "
-        "threshold."
+        f"{TOO_NARROW} {advice} rely on a p-value near your threshold."
     )
     return [Note(NoteKind.DOMINANT_CLUSTERS, text)]
 

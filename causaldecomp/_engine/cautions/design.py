@@ -23,7 +23,7 @@ _ADVICE = (
 
 
 def few_clusters(sample: Sample, cells: Cells, column: str | None) -> list[Note]:
-    """Replicate weights may come from a few random groups, which every cell then has all of."""
+    """Replicate weights may come from random groups, so the whole sample's count says nothing."""
     clusters = sample.dependent
     if clusters is None:
         return []
@@ -38,10 +38,10 @@ def few_clusters(sample: Sample, cells: Cells, column: str | None) -> list[Note]
         if own < min(_FEW_CLUSTERS_IN_GROUP, count):
             text = f"The rows with {group} lie in only {counted(own, 'cluster')}. {_ADVICE}"
             notes.append(Note(NoteKind.FEW_CLUSTERS, text, subject=group))
-    return notes or _few_clusters_in_cells(cells, clusters, count)
+    return notes or _few_clusters_in_cells(cells, clusters)
 
 
-def _few_clusters_in_cells(cells: Cells, clusters: Array, in_all: int) -> list[Note]:
+def _few_clusters_in_cells(cells: Cells, clusters: Array) -> list[Note]:
     """A treatment given by cluster can leave a cell with many rows and few clusters."""
     width = len(cells.labels)
     rows = np.bincount(cells.codes, minlength=width)
@@ -49,7 +49,7 @@ def _few_clusters_in_cells(cells: Cells, clusters: Array, in_all: int) -> list[N
     few = {
         label: f"{label} ({counted(count, 'cluster')})"
         for label, count, size in zip(cells.labels, counts, rows, strict=True)
-        if label is not None and count < min(_FEW_CLUSTERS_IN_CELL, size / 2, in_all)
+        if label is not None and count < min(_FEW_CLUSTERS_IN_CELL, size / 2)
     }
     text = (
         f"Few clusters hold the rows with {listing(few.values(), quote=False, most=4)}. {_ADVICE}"

@@ -34,7 +34,7 @@ class Candidate:
     """None for a square or product."""
 
     def column(self, examined: Examined) -> Array:
-        """On all rows. Of a pattern, it is the part that the side misses."""
+        """On all rows. Of a pattern, it is the part that the side misses, without its unit."""
         sample, rows = examined.sample, examined.rows
         if self.suspect is None:
             numbers = [form.as_number(sample.variables[factor]) for factor in self.factors]
@@ -45,7 +45,8 @@ class Candidate:
             sample, terms, everyone, *form.covariates_of(sample, terms, everyone)
         ):
             if pattern.factors == self.factors:
-                return pattern.fitted(*self.suspect.part, rows)
+                missed = pattern.fitted(*self.suspect.part, rows)
+                return np.asarray(missed / (np.abs(missed[rows]).max() or 1.0))
         return np.zeros(sample.size)
 
 

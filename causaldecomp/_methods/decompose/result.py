@@ -33,6 +33,7 @@ class DecomposeResult(Result):
     """The result of `decompose`: a `Result` with `detail`, `bands` and `intervene`."""
 
     _style = Style("Causal decomposition of a group disparity", apart=("equalization",))
+    _reports_cells = True
     _plots: ClassVar[Mapping[str, Any]] = {
         **plots.COMMON,
         "geometry": geometry,

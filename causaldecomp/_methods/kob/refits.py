@@ -29,13 +29,16 @@ def missed_in_refits(without: Mapping[str, Split], outcome: Array) -> list[Note]
             term, place = missed
             shorter = "up to" if split.settings.follow_up is FollowUp.SEQUENTIAL else "without"
             found.setdefault(term, f"{term} ({shorter} {name}{place and ','}{place})")
+    if not found:
+        return []
+    overrides = next(iter(without.values())).sample.roles.overrides
     text = (
         "This table comes from models with fewer terms, which would fit better with "
-        f"{listing(found.values(), quote=False, most=4)}, even if the full ones would not. That "
-        "biases the parts, and their intervals do not allow for it. Give the formula such a term, "
-        "in one block with those that it is made of."
+        f"{listing(found.values(), quote=False, most=4)}. That biases the parts, and their "
+        "intervals do not allow for it. Put such a term in one block with those that it is made "
+        f"of, and add it to the formula{' and to formulas=' * bool(overrides)} if it is not there."
     )
-    return [Note(NoteKind.MISSED_TERM, text, subject="refits")] if found else []
+    return [Note(NoteKind.MISSED_TERM, text, subject="refits")]
 
 
 def _missed(split: Counterfactual, outcome: Array) -> tuple[str, str] | None:

@@ -33,8 +33,8 @@ def thin_parts(
     shown = listing((f"{name} ({count:.0f})" for name, count in few.items()), quote=False, most=4)
     text = (
         f"Only a few {units} decide how the groups' coefficients differ for {shown}, as where a "
-        f"base level is rare in one group. {TOO_NARROW} Merge rare levels, or make a common one "
-        "the base."
+        f"level is rare in one group, or a number has a long tail. {TOO_NARROW} Merge rare levels, "
+        "or measure from a common base level without normalize; take the number's logarithm."
     )
     return [Note(NoteKind.THIN_PARTS, text)]
 
