@@ -3,6 +3,7 @@
 import everyday_designs
 import held_back_designs
 import held_back_quantiles
+import held_back_surveys
 import kob_designs
 import long_designs
 import one_model_designs
@@ -59,7 +60,11 @@ RECORDS = {
     "one model wrong": one_model_designs.DESIGNS,
     "long samples": long_designs.DESIGNS,
     "spikes, heaps and tails": quantile_designs.DESIGNS,
-    "held back": [*held_back_designs.DESIGNS, *held_back_quantiles.DESIGNS],
+    "held back": [
+        *held_back_designs.DESIGNS,
+        *held_back_quantiles.DESIGNS,
+        *held_back_surveys.DESIGNS,
+    ],
 }
 
 
