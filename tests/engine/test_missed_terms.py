@@ -315,11 +315,11 @@ def test_what_is_missed_at_the_two_ends_of_the_background_can_cancel():
 
 
 @pytest.mark.parametrize("unit", [1e-80, 1e80])
-def test_the_test_on_all_rows_ignores_the_outcomes_unit(unit):
-    data = lopsided("ns(z, 6)", 0.1, 0.6, size=15_000)
-    assert "better with ns(z, 6)" in said(
-        cd.decompose("y ~ d | g | z", data.assign(y=data.y * unit))
-    )
+@pytest.mark.parametrize(("term", "column"), [("ns(z, 6)", "y"), ("I(z^2)", "z")])
+def test_the_test_on_all_rows_ignores_units(term, column, unit):
+    data = lopsided(term, 0.1, 0.6, size=15_000)
+    data[column] *= unit
+    assert f"better with {term}" in said(cd.decompose("y ~ d | g | z", data))
 
 
 @pytest.mark.parametrize("groups", [8, 10, 15])

@@ -34,12 +34,12 @@ class Candidate:
     """None for a square or product."""
 
     def column(self, examined: Examined) -> Array:
-        """On all rows. Of a pattern, it is the part that the side misses, without its unit."""
+        """On all rows, and without a unit. Of a pattern, it is the part that the side misses."""
         sample, rows = examined.sample, examined.rows
         if self.suspect is None:
             numbers = [form.as_number(sample.variables[factor]) for factor in self.factors]
-            centred = [each - each[rows].mean() for each in numbers]
-            return np.asarray(centred[0] * centred[-1])
+            scaled = [(each - each[rows].mean()) / each[rows].std() for each in numbers]
+            return np.asarray(scaled[0] * scaled[-1])
         terms, everyone = tuple(map(Term.of, self.factors)), np.arange(sample.size)
         for pattern in patterns_of(
             sample, terms, everyone, *form.covariates_of(sample, terms, everyone)

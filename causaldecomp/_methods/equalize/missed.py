@@ -133,10 +133,9 @@ def missed_by_outcome(
     first, second = first[shortlist], second[shortlist]
     products = columns.products(first, second, rows)
 
-    some = form.examined(weights[rows])
-    rows, standardized = rows[some], columns.values[some]
-    equation = fitted.on(rows, weights)
-    rest, projection = form.left_by(equation, np.column_stack([p[rows] for p in products]), rows)
+    some = rows[form.examined(weights[rows])]
+    equation = fitted.on(some, weights)
+    rest, projection = form.left_by(equation, np.column_stack([p[some] for p in products]), some)
     scores, chi_squares = form.on_all_rows(
         fitted, weights, products, (rest, projection), sample.dependent
     )
@@ -152,7 +151,7 @@ def missed_by_outcome(
         if partners is None:
             continue
         own, other = partners
-        swapped = np.where(columns.moves, standardized[other], standardized[own])
+        swapped = np.where(columns.moves, columns.values[other], columns.values[own])
         values = model.features.at(_mediators_of(sample, rows[other]), rows[own])
         left = swapped[:, first] * swapped[:, second] - values @ projection
         shifts = left * form.curvature(model, fit(values))[:, None]
