@@ -34,20 +34,11 @@ def evaluate(expression: str, estimates: Mapping[Key, Estimate]) -> dict[Key, Es
 
     An equation is its left side less its right, and `a = b = c` is two equations.
     """
-    # Labels in subscripts may hold any character, so only what lies between them is rewritten.
-    marked = re.sub(
-        rf"({QUOTED.pattern})|(\^)|==?", lambda m: m[1] or ("**" if m[2] else "\0"), str(expression)
-    )
-    sides = [side.strip() for side in marked.split("\0")]
+    sides = _sides(expression)
     if len(sides) > 2:
         equations = (f"{left} = {right}" for left, right in itertools.pairwise(sides))
         return {k: e for equation in equations for k, e in evaluate(equation, estimates).items()}
-    try:
-        tree = ast.parse(" - ".join(f"({side})" for side in sides), mode="eval").body
-    except (SyntaxError, ValueError, RecursionError, MemoryError):
-        raise CausalDecompError(
-            f"Cannot read {expression!r}. Write an expression of the terms, such as 'total / 2'."
-        ) from None
+    tree = _parsed(expression)
     found: dict[tuple[Key, ...], tuple[Key, Key, Estimate]] = {}
     for place in dict.fromkeys(key._replace(term="") for key in estimates if key.table == MAIN):
         reader = _Reader(estimates, place)
@@ -69,6 +60,16 @@ def evaluate(expression: str, estimates: Mapping[Key, Estimate]) -> dict[Key, Es
     return {place._replace(term=expression): value for _, place, value in found.values()}
 
 
+def divisors_in(expression: str) -> list[str]:
+    """What the expression divides by, unless that is a plain number."""
+    divisors = [
+        node.right
+        for node in ast.walk(_parsed(expression))
+        if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Div)
+    ]
+    return [ast.unparse(node) for node in divisors if _names_a_term(node)]
+
+
 def check_within_one_place(
     expression: str, estimates: Mapping[Key, Estimate], excluded: Collection[str]
 ) -> None:
@@ -84,6 +85,28 @@ def check_within_one_place(
         )
     if named := [term for term in excluded if re.search(rf"\b{term}\b", expression)]:
         raise CausalDecompError(f"{listing(named, quote=False)} has no bounds.")
+
+
+def _sides(expression: str) -> list[str]:
+    # Labels in subscripts may hold any character, so only what lies between them is rewritten.
+    marked = re.sub(
+        rf"({QUOTED.pattern})|(\^)|==?", lambda m: m[1] or ("**" if m[2] else "\0"), str(expression)
+    )
+    return [side.strip() for side in marked.split("\0")]
+
+
+def _parsed(expression: str) -> ast.expr:
+    try:
+        return ast.parse(" - ".join(f"({side})" for side in _sides(expression)), mode="eval").body
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        raise CausalDecompError(
+            f"Cannot read {expression!r}. Write an expression of the terms, such as 'total / 2'."
+        ) from None
+
+
+def _names_a_term(node: ast.expr) -> bool:
+    names = {each.id for each in ast.walk(node) if isinstance(each, ast.Name)}
+    return bool(names - {"np", *_FUNCTIONS})
 
 
 class _Reader(ast.NodeVisitor):

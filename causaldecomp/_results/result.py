@@ -22,6 +22,7 @@ from .announce import announce
 from .coefficients import coefficient_table
 from .description import description
 from .diagnostics import Diagnostics
+from .divisors import warn_of_small_divisors
 from .figures import plots
 from .ratios import as_ratios
 from .tables import summary
@@ -126,6 +127,8 @@ class Result:
             for key, estimate in main.items()
             if key.term in parts
         }
+        totals = {key: estimate for key, estimate in main.items() if key.term == "total"}
+        warn_of_small_divisors(self._record, totals)
         return self._named(self._record.frame(fractions), are_shares=True)
 
     def contrast(self, expression: str | Sequence[str]) -> pd.DataFrame:
@@ -357,11 +360,15 @@ class Result:
         listed: Any = expressions if isinstance(expressions, list | tuple) else [expressions]
         if not listed:
             raise CausalDecompError("Give at least one expression of the terms.")
-        return {
-            k: e
-            for text in listed
-            for k, e in contrasts.evaluate(text, self._record.estimates).items()
-        }
+
+        def values_of(texts: Sequence[str]) -> dict[Key, Estimate]:
+            estimates = self._record.estimates
+            return {k: e for text in texts for k, e in contrasts.evaluate(text, estimates).items()}
+
+        found = values_of(listed)
+        if divisors := [each for text in listed for each in contrasts.divisors_in(text)]:
+            warn_of_small_divisors(self._record, values_of(divisors))
+        return found
 
     def _series(self, column: str) -> pd.Series:
         return pd.Series(self._record.tidy[column].to_numpy(copy=True), self._index, name=column)

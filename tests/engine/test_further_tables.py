@@ -62,10 +62,11 @@ def occupations(rare, base):
     ("rare", "base", "normalize", "warns"),
     [(4, 0, False, True), (4, 1, False, False), (4, 1, True, True), (40, 0, False, False)],
 )
+@pytest.mark.parametrize("estimator", ["regression", "reweighted"])
 def test_a_rare_level_counts_in_detail_where_the_parts_are_measured_from_it(
-    rare, base, normalize, warns
+    rare, base, normalize, warns, estimator
 ):
-    fit = cd.kob("y ~ x + job | g", occupations(rare, base), estimator="regression")
+    fit = cd.kob("y ~ x + job | g", occupations(rare, base), estimator=estimator)
     text = raised(fit.detail, normalize=normalize)
     assert ("few rows decide how the groups' coefficients differ for job (4)" in text) == warns
     assert bool(text) == warns and not said(fit)
@@ -87,6 +88,20 @@ def test_unequal_weights_make_no_part_thin():
     assert sum(bool(raised(fit.detail)) for fit in fits) <= 2
 
 
+@pytest.mark.parametrize(("offset", "least", "most"), [(0.45, 27, 30), (0, 0, 1)])
+def test_a_logits_split_is_called_unstable_in_its_lucky_samples_too(offset, least, most):
+    """With the offset, the two parts nearly cancel, and a quarter of their intervals miss."""
+    count = 0
+    for r in map(np.random.default_rng, range(30)):
+        g = r.integers(2, size=12_000)
+        x, z = r.normal(0.5 * g), r.normal(-offset * g, 1 + 0.3 * g)
+        y = r.binomial(1, special.expit(0.8 * (x + z) + 0.3 * g - 1))
+        data = pd.DataFrame({"y": y, "g": g, "x": x, "z": z})
+        fit = cd.kob("y ~ x + z | g", data, estimator="regression", learner="glm")
+        count += "split of explained is unstable" in raised(fit.detail)
+    assert least <= count <= most
+
+
 @pytest.mark.parametrize(("events", "warns"), [(3, True), (15, False)])
 def test_a_cell_with_few_events_counts_where_it_is_reported_by_itself(events, warns):
     data = drawn(3000).eval("y = (y > 1) * 1")
@@ -99,3 +114,39 @@ def test_a_cell_with_few_events_counts_where_it_is_reported_by_itself(events, wa
     assert not raised(levels.tidy)
     by_year = cd.decompose("y ~ t | g | z", data.assign(year=2020), untreated=0, by="year")
     assert raised(by_year.by_group).startswith("(year = 2020) Few rows") == warns
+
+
+def gap_of(errors):
+    """A fit whose total lies so many standard errors from zero."""
+    data = drawn(1500)
+    total = cd.kob("y ~ x | g", data).tidy().set_index("term").loc["total"]
+    shift = errors * total.std_error - total.estimate
+    return cd.kob("y ~ x + z | g", data.assign(y=data.y + shift * data.g), groups=(1, 0))
+
+
+@pytest.mark.parametrize(("errors", "warns"), [(0.5, True), (-2.5, True), (4, False), (-4, False)])
+def test_every_ratio_says_when_its_divisor_is_near_zero(errors, warns):
+    fit = gap_of(errors)
+    assert fit.tidy().statistic[0] == pytest.approx(errors, rel=0.05)
+    texts = [
+        raised(fit.shares),
+        raised(fit.net_contributions),
+        raised(fit.contrast, ["total", "1 - explained / total"]),
+        raised(fit.wald_test, "explained / total = unexplained / total = 0.5"),
+    ]
+    assert [("standard errors of zero: total." in text) for text in texts] == [warns] * 4
+
+
+def test_a_small_term_that_divides_nothing_is_no_trouble():
+    fit = gap_of(0.5)
+    assert not raised(fit.contrast, ["total / 2", "total / sqrt(2)", "explained / (total + 9)"])
+    assert not raised(fit.wald_test, "explained = 0.5 * total")
+
+
+def test_a_small_divisor_is_named_with_its_place():
+    data = drawn(3000).assign(year=np.arange(3000) % 2 + 2020)
+    data["y"] -= (data.year == 2021) * data.groupby(["year", "g"]).y.transform("mean")
+    data["y"] += (data.year == 2020) * data.g
+    fit = cd.kob("y ~ x | g", data, by="year")
+    assert "zero: total for 1 - 0, 2021. A share" in raised(fit.shares)
+    assert not raised(fit.contrast, "explained[2021] / total[2020]")

@@ -4,8 +4,6 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from ..._engine.sample import A, B
 from ..._inference.estimate import Estimate, total
 from ..._messages import CausalDecompError, counted
@@ -15,14 +13,13 @@ from .equations import Means, Terms
 from .measures import Batch
 from .regressions import Equation, Fitted, mean_prediction
 from .settings import FollowUp
-from .split import INTERCEPT, Blocks, Parts, Split
+from .split import INTERCEPT, Blocks, Compared, Parts, Split
 from .targets import Target
-from .thin_parts import thin_parts
 
-_UNCLEAR_SUM = 3
+_UNCLEAR_SUM = 4
 """In standard errors from zero."""
-_UNSTABLE_SCALE = 0.25
-"""A standard error, over its estimate."""
+_STEADY_SCALE, _UNSTEADY_SCALE = 0.12, 0.25
+"""A standard error, over its estimate. In between, it counts if it is most of a part's error."""
 
 
 class Classical(Split):
@@ -40,14 +37,8 @@ class Classical(Split):
     def parts(self, batch: Batch, blocks: Blocks) -> list[Parts]:
         return [self._parts(target, blocks) for target in batch.targets]
 
-    def thin_parts(self, blocks: Blocks) -> list[Note]:
-        """Judged by least squares, whatever the model's link."""
-        leverages = {
-            name: np.add(*(self._equations[g].leverage(terms, self.groups[g]) for g in (A, B)))
-            for name, terms in blocks.items()
-        }
-        groups = [each.weights for each in self.groups]
-        return thin_parts(self.sample, leverages, groups, robust=self.fitter.robust)
+    def differenced(self) -> list[Compared]:
+        return [(self._equations[g], self.groups[g]) for g in (A, B)]
 
     def _parts(self, target: Target, blocks: Blocks) -> Parts:
         fits = self._fits(target, [A, B] if self._threefold else [A, B, *self._blend])
@@ -84,14 +75,15 @@ class Classical(Split):
     def _shared(self, indices: Parts, wholes: Terms) -> Parts:
         scales = {}
         for term, whole in wholes.items():
-            summed = total(part for (own, _), part in indices.items() if own == term)
+            parts = [part for (own, _), part in indices.items() if own == term]
+            summed = total(parts)
             if summed.value == 0:
                 raise CausalDecompError(
                     f"The terms' parts of {term} cancel exactly in the linear index, so they have "
                     'no shares. Use sequential(), or fit with learner="ols".'
                 )
             scales[term] = self._merged(equations.yun_scale(whole, summed))
-            self._check_scale(term, summed, scales[term])
+            self._check_scale(term, parts, scales[term])
         return {key: self._merged(part * scales[key[0]]) for key, part in indices.items()}
 
     def _check_separation(self, fits: Mapping[Any, Fitted]) -> None:
@@ -103,13 +95,16 @@ class Classical(Split):
             )
             self.notes.append(Note(NoteKind.UNSTABLE_SHARES, text, subject="separation"))
 
-    def _check_scale(self, term: str, summed: Estimate, scale: Estimate) -> None:
+    def _check_scale(self, term: str, parts: Sequence[Estimate], scale: Estimate) -> None:
         """A sum near zero does no harm if the whole goes to zero with it."""
 
         def relative_error(estimate: Estimate) -> float:
             return self.sample.rough_error(estimate) / max(abs(estimate.value), 1e-300)
 
-        if relative_error(summed) > 1 / _UNCLEAR_SUM and relative_error(scale) > _UNSTABLE_SCALE:
+        if relative_error(total(parts)) <= 1 / _UNCLEAR_SUM:
+            return
+        surest = min(map(relative_error, parts))
+        if relative_error(scale) > min(max(surest, _STEADY_SCALE), _UNSTEADY_SCALE):
             text = (
                 f"The split of {term} is unstable: its variables' contributions nearly cancel, and "
                 "each is divided by their sum, so the parts may be far too large. Use "

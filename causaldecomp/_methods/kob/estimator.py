@@ -34,6 +34,7 @@ from .refits import missed_in_refits
 from .reweighted import Reweighted
 from .settings import FollowUp, Settings
 from .split import INTERCEPT, Parts, Split, groups_of, means_of
+from .thin_parts import thin_parts
 
 
 class Kob(Estimator):
@@ -145,8 +146,8 @@ class Kob(Estimator):
             for measure, parts in zip(batch.measures, split.parts(batch, blocks), strict=True):
                 fit.estimates |= self._named_parts(measure, parts)
         fit.notes += split.notes
-        if isinstance(split, Classical) and settings.blocks is not None and not fitter.values_only:
-            fit.notes += split.thin_parts(blocks)
+        if settings.blocks is not None and not fitter.values_only:
+            fit.notes += thin_parts(split, blocks)
         return fit
 
     def _key(self, table: str, term: str, measure: Measure, **labels: Any) -> Key:

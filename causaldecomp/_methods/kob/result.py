@@ -15,6 +15,7 @@ from ..._inference.estimate import Estimate, share
 from ..._messages import CausalDecompError, listing, warn
 from ..._notes import merged
 from ..._results.bands import bands
+from ..._results.divisors import warn_of_small_divisors
 from ..._results.figures import plots
 from ..._results.result import Result
 from ..._results.view import Style
@@ -86,6 +87,7 @@ class KobResult(Result):
         net = record.table(FollowUp.NET)
         totals = {key: key._replace(table=MAIN, term="total", variable=None) for key in net}
         shares = record.frame({key: share(net[key], record.estimates[totals[key]]) for key in net})
+        warn_of_small_divisors(record, {key: record.estimates[key] for key in totals.values()})
         return record.frame(net).assign(
             share=shares["estimate"], share_low=shares["conf_low"], share_high=shares["conf_high"]
         )

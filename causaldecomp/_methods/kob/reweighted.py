@@ -13,7 +13,7 @@ from .measures import MEAN, Batch
 from .models import GivenCharacteristics, Models
 from .odds import Odds
 from .regressions import Equation, mean_prediction
-from .split import INTERCEPT, Blocks, Parts, Split
+from .split import INTERCEPT, Blocks, Compared, Parts, Split
 from .targets import Target, Targets
 
 
@@ -71,6 +71,9 @@ class Reweighted(Split):
                     if name != INTERCEPT or term in ("unexplained", "specification_error"):
                         found[-1][term, name] = estimate
         return found
+
+    def differenced(self) -> list[Compared]:
+        return [(self._in_c, self._copy), (self._in_o, self.groups[self.other])]
 
     def _split(self, priced: Priced) -> Terms:
         parts = equations.reweighted(priced, reference_is_a=self.reference == A)

@@ -14,12 +14,15 @@ from .averages import Members
 from .equations import Means, Terms
 from .measures import Batch
 from .models import GivenCharacteristics, Models
+from .regressions import Equation
 
 INTERCEPT = "(intercept)"
 Blocks = Mapping[Any, Sequence[Term | None]]
 """The terms of each block. None is the intercept."""
 Parts = dict[tuple[str, Any], Estimate]
 """By term and block."""
+Compared = tuple[Equation, Members]
+"""A regression, and the rows that it describes."""
 
 
 def groups_of(sample: Sample, fitter: Fitter) -> list[Members]:
@@ -53,6 +56,10 @@ class Split(ABC):
     def parts(self, batch: Batch, blocks: Blocks) -> list[Parts]:
         """The table of `detail` of each measure. The settings ask only those that have one."""
         raise NotImplementedError
+
+    def differenced(self) -> list[Compared]:
+        """The regressions whose coefficients `parts` subtracts from each other, if it does."""
+        return []
 
     @property
     def weights(self) -> Array:

@@ -1,8 +1,5 @@
 """The note on parts of `detail` whose coefficients come from a few rows or clusters."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
-
 import numpy as np
 
 from ..._engine.sample import Sample
@@ -10,21 +7,27 @@ from ..._engine.weighting import effective_count
 from ..._messages import listing
 from ..._notes import TOO_NARROW, Note, NoteKind
 from ..._types import Array
+from .split import Blocks, Split
 
 _FEW_UNITS, _FEW_UNITS_IF_ROBUST = 10, 6
 """With fewer behind a variance, a 95% interval covers about 91% of the time or less."""
 
 
-def thin_parts(
-    sample: Sample, leverages: Mapping[Any, Array], groups: Sequence[Array], *, robust: bool
-) -> list[Note]:
-    """`leverages` are, by block, the rows' weights in the difference of its coefficients.
+def thin_parts(split: Split, blocks: Blocks) -> list[Note]:
+    """Judged by the rows' weights in a block's least-squares coefficients, whatever the link.
 
     They count and the residuals do not, since the intervals that miss are those whose few
-    residuals happen to be small. What the `groups`' own weights explain is not held against them.
+    residuals happen to be small. What the groups' own weights explain is not held against them.
     """
-    usual = min(_units_behind(sample, weights) for weights in groups)
-    least = min(_FEW_UNITS_IF_ROBUST if robust else _FEW_UNITS, usual / 2)
+    sample, compared = split.sample, split.differenced()
+    if not compared:
+        return []
+    leverages = {
+        name: np.add(*(equation.leverage(terms, members) for equation, members in compared))
+        for name, terms in blocks.items()
+    }
+    usual = min(_units_behind(sample, members.weights) for _, members in compared)
+    least = min(_FEW_UNITS_IF_ROBUST if split.fitter.robust else _FEW_UNITS, usual / 2)
     behind = {name: _units_behind(sample, own) for name, own in leverages.items() if own.any()}
     few = {name: count for name, count in behind.items() if count < least}
     if not few:
