@@ -9,7 +9,7 @@ from .._inference.estimate import Estimate
 from .._messages import listing, warn
 from .._parallel import repeatable
 
-_CLEAR_OF_ZERO = 3
+CLEAR_OF_ZERO = 3
 """In standard errors. Nearer zero, a ratio's 95% interval can cover as little as 70%."""
 
 
@@ -20,11 +20,11 @@ def warn_of_small_divisors(record: FitRecord[Any], divisors: Mapping[Key, Estima
     small = [
         f"{key.name} for {key.place}" if several else key.name
         for key, distance in zip(divisors, distances, strict=True)
-        if distance < _CLEAR_OF_ZERO
+        if distance < CLEAR_OF_ZERO
     ]
     if small:
         warn(
-            f"A divisor lies within {_CLEAR_OF_ZERO} standard errors of zero: "
+            f"A divisor lies within {CLEAR_OF_ZERO} standard errors of zero: "
             f"{listing(small, quote=False, most=3)}. A share or ratio of it is unsteady, and its "
             "interval may be too narrow. Report the terms themselves, or test a ratio without "
             'dividing, as in wald_test("a = 0.5 * b").'

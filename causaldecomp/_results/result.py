@@ -118,6 +118,12 @@ class Result:
 
     def shares(self) -> pd.DataFrame:
         """Each component as a fraction of the total, with its interval."""
+        found = self._shares()
+        totals = {key: each for key, each in self._record.table().items() if key.term == "total"}
+        warn_of_small_divisors(self._record, totals)
+        return found
+
+    def _shares(self) -> pd.DataFrame:
         parts = view_of(self).parts
         if not parts:
             raise CausalDecompError("These terms are not parts of a total; use contrast().")
@@ -127,8 +133,6 @@ class Result:
             for key, estimate in main.items()
             if key.term in parts
         }
-        totals = {key: estimate for key, estimate in main.items() if key.term == "total"}
-        warn_of_small_divisors(self._record, totals)
         return self._named(self._record.frame(fractions), are_shares=True)
 
     def contrast(self, expression: str | Sequence[str]) -> pd.DataFrame:

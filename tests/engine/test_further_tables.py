@@ -150,3 +150,13 @@ def test_a_small_divisor_is_named_with_its_place():
     fit = cd.kob("y ~ x | g", data, by="year")
     assert "zero: total for 1 - 0, 2021. A share" in raised(fit.shares)
     assert not raised(fit.contrast, "explained[2021] / total[2020]")
+
+
+@pytest.mark.parametrize(("errors", "remarks"), [(1, False), (2.5, True), (5, False)])
+def test_printing_a_share_of_a_small_gap_says_so_in_place_and_raises_nothing(errors, remarks):
+    data, formula = drawn(1500), "y ~ x | g"
+    total = cd.equalize(formula, data).tidy().set_index("term").loc["total"]
+    shift = errors * total.std_error - total.estimate
+    fit = cd.equalize(formula, data.assign(y=data.y + shift * data.g))
+    assert ("for a gap so near zero" in " ".join(str(fit).split())) == remarks
+    assert not any(map(raised, [fit.summary, fit.to_html, fit.to_latex, fit.plot]))

@@ -4,6 +4,7 @@ import pandas as pd
 
 from ..._engine.keys import Place
 from ..._results.diagnostics import Diagnostics
+from ..._results.divisors import CLEAR_OF_ZERO
 from ..._results.result import Result
 from ..._results.view import Style
 from .ratio_weights import FitWithRatios
@@ -48,12 +49,15 @@ class EqualizeResult(Result):
 
     def _remarks(self) -> list[str]:
         level, totals = self._record.level, self._record.tidy.query("term == 'total'")
-        shares = self.shares().query("term == 'reduction'")
-        return [
-            f"Reduction, {place}: {share.estimate:z.1%} of the gap ({level} interval "
-            f"{share.conf_low:z.1%} to {share.conf_high:z.1%})."
-            for place, share, total in zip(
-                self._record.places, shares.itertuples(), totals.itertuples(), strict=True
-            )
-            if total.conf_low * total.conf_high > 0
-        ]
+        shares = self._shares().query("term == 'reduction'")
+        remarks = []
+        for place, share, total in zip(
+            self._record.places, shares.to_dict("records"), totals.to_dict("records"), strict=True
+        ):
+            if total["conf_low"] * total["conf_high"] > 0:
+                interval = f"{level} interval {share['conf_low']:z.1%} to {share['conf_high']:z.1%}"
+                if abs(total["statistic"]) < CLEAR_OF_ZERO:
+                    interval += ", which may be too narrow for a gap so near zero"
+                fraction = f"{share['estimate']:z.1%}"
+                remarks.append(f"Reduction, {place}: {fraction} of the gap ({interval}).")
+        return remarks
