@@ -61,5 +61,5 @@ DESIGNS = [
     _careers("training bends, pay a little", in_pay=0.03, in_training=0.4),
     _careers("pay alone bends", in_pay=0.3, in_training=0),
     design("members", "kob", "y ~ age | g", members, two_terms),
-    design("ranks", "slopes", "y ~ d | income | ability", ranks, factual_slopes()),
+    design("income ranks", "slopes", "y ~ d | income | ability", ranks, factual_slopes()),
 ]
