@@ -11,6 +11,7 @@ from .._formula.grammar import Factor, Term, factors_of
 from .._formula.levels import Levels
 from .._formula.roles import Roles
 from .._formula.variables import Setting, Variables, columns_at
+from .._inference.design import by_cluster
 from .._inference.estimate import Estimate, accumulate
 from .._types import Array
 from .keys import Place
@@ -93,8 +94,7 @@ class Sample:
     def rough_error(self, estimate: Estimate) -> float:
         """Its standard error with clusters but without strata, by which a warning judges sizes."""
         scores = accumulate(estimate.parts.items(), self.size)
-        totals = scores if self.dependent is None else np.bincount(self.dependent, scores)
-        return float(np.linalg.norm(totals))
+        return float(np.linalg.norm(by_cluster(scores, self.dependent)))
 
     def comparison(self, a: int, b: int) -> str:
         return f"{self.groups.labels[a]} - {self.groups.labels[b]}"

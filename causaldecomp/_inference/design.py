@@ -10,6 +10,11 @@ from .._types import Array
 from .estimate import on_all_rows
 
 
+def by_cluster(values: Array, clusters: Array | None) -> Array:
+    """Each cluster's total. Without clusters, each row is its own."""
+    return values if clusters is None else np.bincount(clusters, values)
+
+
 class Design:
     """Independent rows, or clusters within strata, drawn with replacement.
 

@@ -170,7 +170,7 @@ def clusters_behind(weights: Array, replicates: Array, rows: Array) -> Array:
 
     Small changes, as from raking, do not count. A row that no replicate changes stands alone.
     """
-    some = rows[:: len(rows) // _ENOUGH_ROWS + 1]
+    some = _enough_of(rows)
     drops = 1 - replicates.take(some, axis=1).min(axis=0) / weights[some]
     change = _CHANGE * max(float(np.quantile(drops, 0.9)), _ROUNDING)
     high, low = weights[rows] * (1 + change), weights[rows] * (1 - change)
@@ -188,11 +188,15 @@ def clusters_behind(weights: Array, replicates: Array, rows: Array) -> Array:
 
 def degrees_of_freedom(replicates: Array, rows: Array) -> int:
     """The rank of some rows' replicate weights, less one, as in R's survey package."""
-    some = rows[:: len(rows) // _ENOUGH_ROWS + 1]
+    some = _enough_of(rows)
     rank = _rank(replicates.take(some, axis=1))
     if rank < len(replicates) and len(some) < len(rows):
         rank = _rank(replicates.take(rows, axis=1))
     return rank - 1
+
+
+def _enough_of(rows: Array) -> Array:
+    return rows[:: len(rows) // _ENOUGH_ROWS + 1]
 
 
 def _rank(replicates: Array) -> int:

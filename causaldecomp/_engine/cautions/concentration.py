@@ -162,9 +162,10 @@ def _clusters_behind(scores: Array, sample: Sample, design: Design) -> float:
     adds, which grows with the square of its size. Its own total would be too noisy a guide.
     """
     assert sample.dependent is not None
-    root = design.root_at(sample.positions, scores)
     if sample.clusters is None:  # the design knows nothing of those behind replicate weights
         root = np.bincount(sample.dependent, scores)
+    else:
+        root = design.root_at(sample.positions, scores)
     independent = np.bincount(sample.dependent, scores**2)
     size_squared = np.bincount(sample.dependent, np.abs(scores)) ** 2
     added = max(root @ root - independent.sum(), 0.0)

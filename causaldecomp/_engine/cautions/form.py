@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._formula.grammar import Factor, Term, Terms, factors_of
 from ..._formula.variables import is_labels
+from ..._inference.design import by_cluster
 from ..._matrix import Matrix, chunks
 from ..._nuisance.glm import Regression
 from ..._nuisance.model import Model
@@ -134,7 +135,7 @@ def on_all_rows(
     for at in np.flatnonzero(rest.any(axis=0)).tolist():
         own = columns[at] - model.features.values @ projection[:, at]
         own *= scores
-        totals = own if clusters is None else np.bincount(clusters, own)
+        totals = by_cluster(own, clusters)
         sums[at], variances[at] = totals.sum(), totals @ totals
     return sums, sums**2 / (variances + 1e-300)
 

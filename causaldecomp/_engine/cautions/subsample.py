@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..._inference.design import by_cluster
 from ..._nuisance.crossfit import Fitter, Log
 from ..._types import Array
 from ..estimator import Build, Estimator
@@ -28,7 +29,7 @@ class Subsample:
     def error(self, scores: Array) -> float:
         """The standard error that the whole sample would have, strata aside."""
         clusters, scores = self.estimator.sample.clusters, scores * np.sqrt(self.chances)
-        return float(np.linalg.norm(scores if clusters is None else np.bincount(clusters, scores)))
+        return float(np.linalg.norm(by_cluster(scores, clusters)))
 
 
 def subsample_of(
@@ -47,7 +48,7 @@ def subsample_of(
     sizes = _shares(variances) + _shares(_shares(emphasis) ** 2) + 1 / sample.size
     sizes[sample.variables.examples()] = 1
     units = sample.clusters
-    chances = np.minimum(wanted / 3 * (sizes if units is None else np.bincount(units, sizes)), 1)
+    chances = np.minimum(wanted / 3 * by_cluster(sizes, units), 1)
     kept = np.random.default_rng(fitter.seed).random(len(chances)) < chances
     rows = np.flatnonzero(kept if units is None else kept[units])
     if len(rows) > _LARGEST_SHARE * sample.size:

@@ -83,7 +83,7 @@ class Classical(Split):
                     'no shares. Use sequential(), or fit with learner="ols".'
                 )
             scales[term] = self._merged(equations.yun_scale(whole, summed))
-            self._check_scale(term, parts, scales[term])
+            self._check_scale(term, parts, summed, scales[term])
         return {key: self._merged(part * scales[key[0]]) for key, part in indices.items()}
 
     def _check_separation(self, fits: Mapping[Any, Fitted]) -> None:
@@ -95,13 +95,15 @@ class Classical(Split):
             )
             self.notes.append(Note(NoteKind.UNSTABLE_SHARES, text, subject="separation"))
 
-    def _check_scale(self, term: str, parts: Sequence[Estimate], scale: Estimate) -> None:
+    def _check_scale(
+        self, term: str, parts: Sequence[Estimate], summed: Estimate, scale: Estimate
+    ) -> None:
         """A sum near zero does no harm if the whole goes to zero with it."""
 
         def relative_error(estimate: Estimate) -> float:
             return self.sample.rough_error(estimate) / max(abs(estimate.value), 1e-300)
 
-        if relative_error(total(parts)) <= 1 / _UNCLEAR_SUM:
+        if relative_error(summed) <= 1 / _UNCLEAR_SUM:
             return
         surest = min(map(relative_error, parts))
         if relative_error(scale) > min(max(surest, _STEADY_SCALE), _UNSTEADY_SCALE):

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..._engine.sample import Sample
 from ..._engine.weighting import effective_count
+from ..._inference.design import by_cluster
 from ..._messages import listing
 from ..._notes import TOO_NARROW, Note, NoteKind
 from ..._types import Array
@@ -44,5 +45,4 @@ def thin_parts(split: Split, blocks: Blocks) -> list[Note]:
 
 def _units_behind(sample: Sample, weights: Array) -> float:
     """Satterthwaite's degrees of freedom of a weighted sum's variance."""
-    squares, clusters = weights**2, sample.dependent
-    return effective_count(squares if clusters is None else np.bincount(clusters, squares))
+    return effective_count(by_cluster(weights**2, sample.dependent))
