@@ -72,7 +72,7 @@ class NoteKind(Enum):
     HEAPED_QUANTILE = auto()
     INSIDE_A_SPIKE = auto()
     FEW_ROWS_BEYOND = auto()
-    THIN_DENSITY = auto()
+    THIN_TAIL = auto()
     UNSTABLE_SHARES = auto()
     MANY_VALUES = auto()
     THIN_CELLS = auto()

@@ -1,5 +1,6 @@
 """The shape of a weighted outcome: its CDF, its ranks and its heaps."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -107,6 +108,14 @@ class Shape:
     def within(self, p: float, reach: float) -> slice:
         """The distinct values that have a rank within `reach` of p."""
         return slice(int(self.position(p - reach)), int(self.position(p + reach)) + 1)
+
+    def rows_beyond(self, quantiles: Sequence[float], weights: Array) -> Array:
+        """Under other `weights`, the effective rows from each quantile to the nearer end."""
+        at, upper = self.position(np.array(quantiles)), np.greater(quantiles, 0.5)
+        sums = np.array([self.ordering.totals(weights), self.ordering.totals(weights**2)])
+        up_to, onwards = np.cumsum(sums, axis=1), np.cumsum(sums[:, ::-1], axis=1)[:, ::-1]
+        mass, squares = np.where(upper, onwards[:, at], up_to[:, at])
+        return np.asarray(mass**2 / (squares + 1e-300))
 
     def heaviest(self, among: slice) -> int:
         """The position of the first value with the most mass, whatever the rounding."""

@@ -44,7 +44,7 @@ _TOPICS = {
     NoteKind.HEAPED_QUANTILE: "a quantile beside a heap",
     NoteKind.INSIDE_A_SPIKE: "a quantile inside a spike",
     NoteKind.FEW_ROWS_BEYOND: "few rows in a tail",
-    NoteKind.THIN_DENSITY: "a thin density",
+    NoteKind.THIN_TAIL: "a thin tail",
     NoteKind.UNSTABLE_SHARES: "an unstable split",
     NoteKind.MANY_VALUES: "rows without a match",
     NoteKind.UNMATCHED_BY_CHANCE: "unmatched by chance",

@@ -206,7 +206,8 @@ def test_net_contributions_leave_one_term_out():
 def test_simultaneous_bands_lie_between_pointwise_and_bonferroni():
     fit = gap(quantiles=np.arange(5, 96) / 100)
     assert fit.bands().critical_value.between(2.3, 3.46).all()
-    assert len(str(fit).splitlines()) < 55
+    table, notes = str(fit).rsplit("==\n", 1)
+    assert len(table.splitlines()) < 48 and "5 of 91 quantiles are shown" in notes
     assert "5 of 91 quantiles" in str(fit)
     assert len(fit.contrast("explained[0.9] - explained[0.1]")) == 1
     assert len(fit.contrast("explained / total")) == 92

@@ -7,6 +7,7 @@ from helpers import assert_same, assert_same_estimates, warned
 from scipy import optimize, stats
 
 import causaldecomp as cd
+from causaldecomp._inference.shape import Ordering, Shape
 
 
 def earnings(size, seed=0):
@@ -140,15 +141,60 @@ def test_few_rows_beyond_are_warned_of(rif):
         cd.kob("y ~ x | g", earnings(400), quantiles=[0.5, 0.99], rif=rif)
 
 
+def ceiling(size, share, seed=0):
+    """Group 1, with this share of the rows, holds nearly all of the top."""
+    r = np.random.default_rng(seed)
+    g = (r.random(size) < share) * 1
+    x = r.normal(0.5 * g)
+    return pd.DataFrame({"y": r.normal(0.5 * x + 0.6 * g), "x": x, "g": g})
+
+
+@pytest.mark.parametrize("options", [{}, {"scale": "rank"}, {"estimator": "weighting"}], ids=str)
+def test_the_rows_beyond_a_pooled_quantile_are_counted_and_not_assumed(options):
+    data = ceiling(2000, 0.85)
+    lower = data[data.g == 0]
+    assert (lower.y >= data.y.quantile(0.95)).sum() < 10 < 0.05 * len(lower)
+    with warned(r"10 effective rows lie beyond the quantile 0\.95, among the rows with g = 0"):
+        cd.kob("y ~ x | g", data, quantiles=[0.05, 0.5, 0.95], **options)
+
+
+@pytest.mark.parametrize("rif", ["group", "none"])
+def test_each_group_has_its_share_beyond_its_own_quantile(rif):
+    notes = cd.kob("y ~ x | g", ceiling(4000, 0.85), quantiles=0.95, rif=rif).notes
+    assert not any("Fewer than 10" in note for note in notes)
+
+
+@pytest.mark.parametrize("p", [0.03, 0.5, 0.9])
+def test_the_effective_rows_beyond_a_quantile_are_kishs(p):
+    data = earnings(700)
+    shape = Shape(Ordering(data.heaped.to_numpy()), data.w.to_numpy() * 1.0)
+    value = np.quantile(data.heaped, p, weights=data.w, method="inverted_cdf")
+    weights = data.g * np.exp(data.x)
+    beyond = weights[data.heaped >= value if p > 0.5 else data.heaped <= value]
+    found = shape.rows_beyond([p], weights.to_numpy())
+    assert found == pytest.approx([beyond.sum() ** 2 / (beyond**2).sum()])
+
+
 @pytest.mark.parametrize(
-    ("options", "noted"),
-    [({}, False), ({"rif": "group"}, True), ({"rif": "none"}, False), ({"scale": "rank"}, False)],
+    ("options", "place"),
+    [
+        ({}, "0.9, among the rows with g = 0, weighted like those with g = 1."),
+        ({"scale": "rank"}, "0.9, among the rows with g = 0, weighted like those with g = 1."),
+        ({"reference": "a"}, "0.1, among the rows with g = 1, weighted like those with g = 0."),
+        ({"rif": "group"}, None),
+        ({"rif": "none"}, None),
+    ],
     ids=str,
 )
-def test_a_density_that_few_rows_give_gets_a_note(options, noted):
-    notes = cd.kob("y ~ x | g", log_wages(800), quantiles=[0.1, 0.5], **options).notes
-    assert len(notes) == noted
-    assert all(note.startswith("The density at the quantile 0.1 rests") for note in notes)
+def test_a_thin_tail_of_the_counterfactual_gets_a_note(options, place):
+    notes = cd.kob("y ~ x | g", ceiling(2000, 0.5), quantiles=[0.1, 0.5, 0.9], **options).notes
+    assert len(notes) == bool(place)
+    assert all(f"60 effective rows lie beyond the quantile {place}" in note for note in notes)
+
+
+def test_a_density_that_few_rows_give_gets_a_note():
+    (note,) = cd.kob("y ~ x | g", log_wages(800), quantiles=[0.1, 0.5], rif="group").notes
+    assert note.startswith("Fewer than 60 effective rows lie beyond the quantile 0.1, among")
 
 
 @pytest.mark.parametrize(

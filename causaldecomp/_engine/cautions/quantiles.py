@@ -9,10 +9,10 @@ from ..._inference.distribution import Distribution
 from ..._messages import listing, percent
 from ..._notes import TOO_NARROW, Note, NoteKind
 from ..._types import Array
+from .tails import few_rows_beyond, listed, share_beyond
 
 _LARGE_HEAP = 0.2
 _MUCH_OF_A_DENSITY = 0.1
-_FEW_BEYOND, _FEW_FOR_A_DENSITY = 10, 60
 _EDGE_REACH = 2.5
 """In standard errors of the CDF: how far off an edge is that another sample might cross."""
 _LARGE_JUMP = 1.25
@@ -26,10 +26,10 @@ def quantile_notes(
 
     Each is named as in "the rows with sex = men".
     """
-    rows = {name: each.effective_rows for name, each in distributions.items()}
+    tails = {name: share_beyond(each, quantiles) for name, each in distributions.items()}
     tied = degenerate(distributions.values(), quantiles)
     tied = tied or _inside_spikes(distributions.values(), quantiles)
-    return tied + few_rows_beyond(rows, quantiles)
+    return tied + few_rows_beyond(tails, quantiles)
 
 
 def _inside_spikes(distributions: Iterable[Distribution], quantiles: Sequence[float]) -> list[Note]:
@@ -89,34 +89,6 @@ def spikes_in_densities(
     return [Note(NoteKind.DEGENERATE_QUANTILE, text)]
 
 
-def few_rows_beyond(rows: Mapping[str, float], quantiles: Sequence[float]) -> list[Note]:
-    """`rows` holds the effective rows of each distribution."""
-    name = min(rows, key=rows.__getitem__)
-    beyond = {p: min(p, 1 - p) * rows[name] for p in quantiles}
-    few = [p for p in quantiles if beyond[p] < _FEW_BEYOND - 1e-9]
-    if not few:
-        return []
-    text = (
-        f"Fewer than {_FEW_BEYOND} effective rows lie beyond {listed(few)}, among {name}. "
-        f"{TOO_NARROW} Use quantiles nearer the middle."
-    )
-    return [Note(NoteKind.FEW_ROWS_BEYOND, text)]
-
-
-def thin_densities(distributions: Iterable[Distribution], quantiles: Sequence[float]) -> list[Note]:
-    """For RIFs. A density that is too high by chance shrinks both estimate and interval."""
-    rows = min(each.effective_rows for each in distributions)
-    thin = [p for p in quantiles if min(p, 1 - p) * rows < _FEW_FOR_A_DENSITY]
-    if not thin:
-        return []
-    text = (
-        f"The density at {listed(thin)} rests on few rows, so the intervals of explained and "
-        'unexplained there may cover only about 90% of the time. Those of rif="none" do not '
-        "depend on it so much."
-    )
-    return [Note(NoteKind.THIN_DENSITY, text, serious=False)]
-
-
 def heaps_in_reach(distribution: Distribution, p: float, reach: float = _EDGE_REACH) -> Array:
     """The positions of the heaps whose upper edge another sample's quantile might cross."""
     error, near = (
@@ -139,8 +111,3 @@ def jumps_at_heaps(jumps: Mapping[float, float], advice: str) -> list[Note]:
         f"standard errors. {TOO_NARROW} {advice}"
     )
     return [Note(NoteKind.HEAPED_QUANTILE, text)]
-
-
-def listed(quantiles: Iterable[float]) -> str:
-    numbers = [f"{p:g}" for p in sorted(quantiles)]
-    return f"the quantile{'s' * (len(numbers) > 1)} {listing(numbers, quote=False)}"

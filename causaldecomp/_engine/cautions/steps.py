@@ -16,7 +16,8 @@ from ..._messages import listing
 from ..._notes import HALF_WIDTH, TOO_NARROW, Note, NoteKind
 from ..._types import Array
 from ..options import Options
-from .quantiles import heaps_in_reach, listed
+from .quantiles import heaps_in_reach
+from .tails import listed
 
 _LIKELY = 0.1
 """The chance of lying outside the interval from which a term is warned of."""

@@ -88,8 +88,9 @@ class Kob(Estimator):
         if without and not fitter.values_only:
             fit.notes += missed_in_refits(without, measuring.target(MEAN).values)
         if fitter.describes:
-            fit.notes += [*measuring.notes(groups), *full.notes]
             self._describe(fit, full, fitter)
+            assert fit.overlap is not None
+            fit.notes += [*measuring.notes(groups, fit.overlap), *full.notes]
             fit.checks.append(partial(self._of_one_model, fit.overlap, full, measuring, by_measure))
         return fit
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._engine.cautions import quantiles as cautions
 from ..._engine.cautions.steps import Steps
+from ..._engine.overlap import Overlap
 from ..._engine.sample import A, B, Sample
 from ..._inference.density import Smoother, Window
 from ..._inference.distribution import Distribution, Statistic
@@ -19,6 +20,7 @@ from ..._types import Array
 from .averages import Average
 from .heaps import jump_of_own, jump_of_pooled
 from .settings import Settings
+from .tails import tail_notes
 from .targets import Target, Targets
 
 BATCH = 12
@@ -149,18 +151,17 @@ class Measuring:
             return self._statistic(average, measure).influence
         return self.target(measure).values
 
-    def notes(self, groups: Sequence[Average]) -> list[Note]:
+    def notes(self, groups: Sequence[Average], overlap: Overlap) -> list[Note]:
         """On the quantiles, once they are estimated. `groups` holds b and a."""
         quantiles = self.settings.quantiles
         if not quantiles:
             return []
-        describe = self._sample.groups.describe
-        names = {average: f"the rows with {describe(g)}" for g, average in enumerate(groups)}
         if self.settings.rif == "none":
+            describe = self._sample.groups.describe
+            names = {average: f"the rows with {describe(g)}" for g, average in enumerate(groups)}
             own = self._distributions.items()
             named = {names.get(a, "the counterfactual"): distribution for a, distribution in own}
             return cautions.quantile_notes(named, quantiles)
-        rows = {name: 1 / float(each.weights @ each.weights) for each, name in names.items()}
         scopes = [scope.distribution for scope in self.scopes]
         notes = cautions.degenerate(scopes, quantiles)
         advice = "Other quantiles may be clear of it."
@@ -168,8 +169,9 @@ class Measuring:
             advice = 'With rif="none", the total\'s interval allows for heaps.'
             notes = notes or cautions.spikes_in_densities(scopes, self._measures.smoothers)
         notes = notes or cautions.jumps_at_heaps(self._jumps(groups), advice)
-        notes += cautions.few_rows_beyond(rows, quantiles)
-        return notes if notes or self.settings.ranks else cautions.thin_densities(scopes, quantiles)
+        pooled = None if self.settings.rif == "group" else scopes[0]
+        tails = tail_notes(list(map(self.distribution, groups)), pooled, overlap, self.settings)
+        return notes + [note for note in tails if note.serious or not notes]
 
     def _statistic(self, average: Average, measure: Measure) -> Statistic:
         distribution, settings = self.distribution(average), self.settings

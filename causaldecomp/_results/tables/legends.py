@@ -36,7 +36,7 @@ _FOR_THE_READER = {
     NoteKind.DEGENERATE_QUANTILE: "Some quantiles fall on ties or extremes, and are unreliable.",
     NoteKind.HEAPED_QUANTILE: "Some quantiles lie near heaps of tied outcomes.",
     NoteKind.FEW_ROWS_BEYOND: "Some quantiles have few rows beyond them.",
-    NoteKind.THIN_DENSITY: "The intervals at the outer quantiles are approximate.",
+    NoteKind.THIN_TAIL: "The intervals at the outer quantiles are approximate.",
     NoteKind.UNSTABLE_SHARES: "The split by variable is unstable.",
     NoteKind.THIN_CELLS: _NARROW,
     NoteKind.CLIPPED: "Extreme probabilities are bounded away from zero and one.",
