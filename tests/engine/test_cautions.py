@@ -36,6 +36,25 @@ def test_a_wrong_propensity_alone_leaves_the_estimate_and_widens_its_error(formu
     assert not said(cd.decompose("y ~ d | g | x + g:x", data))
 
 
+def sizes_of_estimates(monkeypatch):
+    """A list that gets the rows of each estimate from now on."""
+    sizes, crossfit = [], Fitter.crossfit
+
+    def counted(self, *arguments, **options):
+        sizes.append(len(self.cells))
+        return crossfit(self, *arguments, **options)
+
+    monkeypatch.setattr(Fitter, "crossfit", counted)
+    return sizes
+
+
+@pytest.mark.parametrize("options", [{}, {"clip": 0.02}, {"learner": "probit"}], ids=str)
+def test_an_imbalance_costs_no_second_estimate(monkeypatch, options):
+    data, sizes = drawn(6000, pull=lambda r: r.x * (1.5 - 2 * r.g)), sizes_of_estimates(monkeypatch)
+    assert said(cd.decompose("y ~ d | g | x", data, **options), NoteKind.ROBUST_IS_LARGER)
+    assert sizes == [6000]
+
+
 LONG = {
     "imbalance": (cd.decompose, "y ~ d | g | x", lambda r: r.x * (1.5 - 2 * r.g), {}),
     "households": (
@@ -53,14 +72,8 @@ LONG = {
 def test_a_subsample_of_a_long_sample_shows_how_much_larger_they_are(monkeypatch, name):
     method, formula, pull, options = LONG[name]
     data = drawn(80_000, pull=pull).assign(household=lambda rows: rows.index // 2)
-    sizes, crossfit = [], Fitter.crossfit
-
-    def counted(self, *arguments, **options):
-        sizes.append(len(self.cells))
-        return crossfit(self, *arguments, **options)
-
     robust = method(formula, data, vcov="robust", **options)
-    monkeypatch.setattr(Fitter, "crossfit", counted)
+    sizes = sizes_of_estimates(monkeypatch)
     default = method(formula, data, **options)
     stated, term = re.findall(r"about (\d+)% for (\w+)", said(default))[0]
     assert 1 + int(stated) / 100 == pytest.approx(robust.bse[term] / default.bse[term], rel=0.15)

@@ -11,14 +11,15 @@ from scipy import special
 from ..._inference.design import Design
 from ..._messages import CausalDecompError, listing
 from ..._notes import MUCH_LARGER, TOO_NARROW, Note, NoteKind
-from ..._nuisance.crossfit import Fitter, Log
+from ..._nuisance.crossfit import Fitter, Fold, Log
 from ..._types import Array
 from ..estimator import Build, Estimator, SampleFit
 from ..keys import Key
+from ..overlap import Overlap
 from ..robust import trims_by_estimate
 from .imbalance import is_imbalanced
 from .leverage import has_high_leverage, has_small_cells, is_sure_to_be_thin
-from .ratios import Default, Ratios, ratios_in, ratios_of
+from .ratios import Default, Ratios, Test, ratios_in, ratios_of
 from .subsample import is_long, subsample_of
 
 _LARGER_FOR_A_COVARIANCE = 2.0
@@ -43,6 +44,7 @@ class AgainstRobust:
         self._fitter = replace(
             fitter, abridged=True, log=Log(), starts=fitter.log.coefficients, known={}
         )
+        self._imbalanced: bool | None = None
         self._looks_first = (
             self._applies
             and estimator.traces_robust_errors
@@ -55,7 +57,9 @@ class AgainstRobust:
     def wants_traces(self) -> bool:
         """Whether they are sure to be needed. Kept from the estimate, they spare a second one."""
         with suppress(CausalDecompError):  # the estimate will raise it
-            return self._looks_first and is_sure_to_be_thin(self._estimator, self._fitter.whole())
+            return self._looks_first and (
+                is_sure_to_be_thin(self._estimator, self._fold) or self._is_imbalanced(None)
+            )
         return False
 
     def notes(self, fit: SampleFit, scores: Mapping[Key, Array], variances: Array) -> list[Note]:
@@ -63,22 +67,35 @@ class AgainstRobust:
         if not self._applies or fit.overlap is None:
             return []
         estimator, fitter = self._estimator, self._fitter
-        potential, parametric = estimator.potential, estimator.models.all_parametric
+        parametric = estimator.models.all_parametric
         try:
-            imbalanced = bool(
-                parametric and potential and is_imbalanced(potential, fitter.whole(), fit.overlap)
-            )
-            thin = imbalanced or (parametric and self._is_thin(fit))
+            thin = parametric and (self._is_thin(fit) or self._is_imbalanced(fit.overlap))
             if not (thin or trims_by_estimate(estimator.models, fitter)):
                 return []
             fitter = replace(fitter, robust=thin)
             default = Default(fit.estimates, self._error, self.wants_traces, scores)
             ratios = self._in_a_subsample(fitter, variances) if parametric else []
             ratios = ratios or ratios_of(estimator, fitter, default)
+            ratios = [each for each in ratios if self._counts(*each, fit.overlap)]
         except CausalDecompError:  # a check that nobody asked for must not stop the fit
             return []
-        for_a_covariance = _LARGER_IF_IMBALANCED if imbalanced else _LARGER_FOR_A_COVARIANCE
-        return _notes(estimator, fitter, ratios, for_a_covariance)
+        return _notes(estimator, fitter, ratios)
+
+    def _counts(self, test: Test, ratio: float, overlap: Overlap) -> bool:
+        if next(iter(test)).term not in self._estimator.covariances:
+            return ratio > MUCH_LARGER or _rejections(ratio, len(test)) > _TOO_MANY_REJECTIONS
+        if ratio > _LARGER_FOR_A_COVARIANCE:
+            return True
+        return ratio > _LARGER_IF_IMBALANCED and self._is_imbalanced(overlap)
+
+    @cached_property
+    def _fold(self) -> Fold:
+        return self._fitter.whole()
+
+    def _is_imbalanced(self, overlap: Overlap | None) -> bool:
+        if self._imbalanced is None:
+            self._imbalanced = is_imbalanced(self._estimator, self._fold, overlap)
+        return self._imbalanced
 
     def _is_thin(self, fit: SampleFit) -> bool:
         if self.wants_traces or has_small_cells(self._estimator, fit):
@@ -86,7 +103,7 @@ class AgainstRobust:
         if self._looks_first:
             return False
         outcomes = [model for model, _ in self._estimator.fitted_outcomes(fit)]
-        return has_high_leverage(self._estimator, self._fitter.whole(), outcomes)
+        return has_high_leverage(self._estimator, self._fold, outcomes)
 
     def _in_a_subsample(self, fitter: Fitter, variances: Array) -> Ratios:
         """Empty if the sample is too short for one, or the models cannot be fitted to it."""
@@ -101,16 +118,11 @@ class AgainstRobust:
         return float(np.linalg.norm(root))
 
 
-def _notes(
-    estimator: Estimator, fitter: Fitter, ratios: Ratios, for_a_covariance: float
-) -> list[Note]:
+def _notes(estimator: Estimator, fitter: Fitter, ratios: Ratios) -> list[Note]:
     larger: dict[str, float] = {}
-    for (key, *others), ratio in ratios:
-        if ratio <= (for_a_covariance if key.term in estimator.covariances else 1):
-            continue
-        if ratio > MUCH_LARGER or _rejections(ratio, 1 + len(others)) > _TOO_MANY_REJECTIONS:
-            name = estimator.tested[key.table] or key.name
-            larger[name] = max(ratio, larger.get(name, 0))
+    for (key, *_), ratio in ratios:
+        name = estimator.tested[key.table] or key.name
+        larger[name] = max(ratio, larger.get(name, 0))
     if not larger:
         return []
     names = sorted(larger, key=larger.__getitem__, reverse=True)

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from ..._inference.design import Design
-from ..._inference.estimate import accumulate, scores_in
+from ..._inference.estimate import scores_in
 from ..._notes import Note, NoteKind, any_of
 from ..._nuisance.crossfit import Fitter
 from ..estimator import Build, Estimator, SampleFit
@@ -17,6 +17,7 @@ from .concentration import (
     thin_variances,
 )
 from .missed import missed_terms
+from .scores import Scores
 
 _OF_THIN_DATA = NoteKind.POOR_OVERLAP, NoteKind.FEW_EFFECTIVE_ROWS, NoteKind.FEW_CLUSTERS
 
@@ -48,11 +49,8 @@ class Checks:
     def _of_scores(self, fit: SampleFit) -> list[Note]:
         """One cause of narrow intervals is enough to name."""
         estimator, sample = self._estimator, self._estimator.sample
-        main = {
-            key: accumulate(estimate.parts.items(), sample.size)
-            for key, estimate in fit.estimates.items()
-            if key.table == MAIN and not key.quantile
-        }
+        terms = {k: e for k, e in fit.estimates.items() if k.table == MAIN and not k.quantile}
+        main = Scores(terms, sample.size)
         thin, variances = thin_variances(main, self.fitter.all_weights)
         notes = self._against_robust.notes(fit, main, variances) + dominant_rows(thin, fit.overlap)
         if notes or any_of([*estimator.notes, *fit.notes], *_OF_THIN_DATA):

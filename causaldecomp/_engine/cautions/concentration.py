@@ -53,7 +53,8 @@ def thin_variances(
             least = _THIN_ROWS if key.measure == "mean" else _THIN_ROWS_OF_A_SPREAD
             if effective / (shares @ squares) < least:
                 found[key] = scores / max(scores.max(), -scores.min())
-    return found, parts * shares**2
+    parts *= np.square(shares, out=squares)
+    return found, parts
 
 
 def dominant_rows(scores: Mapping[Key, Array], overlap: Overlap | None) -> list[Note]:

@@ -9,8 +9,9 @@ from scipy import special
 
 from ..._nuisance.crossfit import Fold
 from ..._types import Array
+from ..estimator import Estimator
 from ..overlap import Overlap
-from ..potential import OutcomeByLevel
+from ..weighting import NUMERICAL_ZERO, chance_of
 from . import form
 
 _FALSE_ALARMS = 1e-4
@@ -20,20 +21,25 @@ _LEAST_SHARE = 0.05
 """Of the variance that the weights bring themselves."""
 
 
-def is_imbalanced(outcome: OutcomeByLevel, fold: Fold, overlap: Overlap) -> bool:
-    """Whether some level's weighted rows differ from their group in an outcome model's columns."""
-    if overlap.groups is None:
+def is_imbalanced(estimator: Estimator, fold: Fold, overlap: Overlap | None) -> bool:
+    """Whether some level's weighted rows differ from their group in an outcome model's columns.
+
+    Before the estimate, there is no `overlap`.
+    """
+    sample, outcome, treatment = estimator.sample, estimator.potential, estimator.treatment
+    if outcome is None or treatment is None or len(sample.groups.labels) == 1:
         return False
-    rows = form.examined(overlap.weights)
-    examined = overlap.at(rows)
-    assert examined.groups is not None
-    groups = np.arange(len(examined.groups.labels))[:, None] == examined.groups.codes
-    members, multipliers = groups * examined.weights, examined.multipliers()
+    if not estimator.models.all_parametric:
+        return False
+    rows = form.examined(fold.weights)
+    groups = np.arange(len(sample.groups.labels))[:, None] == sample.groups.codes[rows]
+    members, levels = groups * fold.weights[rows], treatment.codes[rows]
+    chances = _predicted(estimator, fold, rows) if overlap is None else overlap.probabilities[rows]
     whole = _shares(members)
     for code in outcome.codes:
         model, values = outcome.model_of(code)
-        regression, taken = fold.regression(model), members * (examined.levels.codes == code)
-        weighted = _shares(taken * multipliers)
+        regression, taken = fold.regression(model), members * (levels == code)
+        weighted = _shares(taken / np.maximum(chance_of(chances, code), NUMERICAL_ZERO))
         difference = (whole - weighted) * taken.any(axis=1, keepdims=True)
         gaps = (difference @ values[rows]).T
         distance = (gaps * (regression.inverse_gram @ gaps)).sum(axis=0)
@@ -45,6 +51,12 @@ def is_imbalanced(outcome: OutcomeByLevel, fold: Fold, overlap: Overlap) -> bool
             if (added > _LEAST_SHARE * _squares(weighted - _shares(taken)))[is_large].any():
                 return True
     return False
+
+
+def _predicted(estimator: Estimator, fold: Fold, rows: Array) -> Array:
+    """The estimate will find this fit of the propensity model made."""
+    model, bound = estimator.models.weighting, estimator.models.options.clip or 0.0
+    return np.clip(fold.parametric(model)(model.features.values[rows]), bound, 1 - bound)
 
 
 def _shares(weights: Array) -> Array:

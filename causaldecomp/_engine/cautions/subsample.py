@@ -7,6 +7,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import blas
 
 from ..._inference.design import by_cluster
 from ..._nuisance.crossfit import Fitter, Log
@@ -44,16 +45,16 @@ def subsample_of(
     if not is_long(estimator) or fitter.solved is None or fitter.folds is not None:
         return None
     wanted = _units_wanted(estimator)
-    emphasis = estimator.emphasis(fitter.all_weights)
-    sizes = _shares(variances) + _shares(_shares(emphasis) ** 2) + 1 / sample.size
+    sizes = _sizes(variances, estimator.emphasis(fitter.all_weights))
     sizes[sample.variables.examples()] = 1
     units = sample.clusters
-    chances = np.minimum(wanted / 3 * by_cluster(sizes, units), 1)
-    kept = np.random.default_rng(fitter.seed).random(len(chances)) < chances
+    chances = by_cluster(sizes, units)
+    chances *= wanted / 3
+    kept = np.random.default_rng(fitter.seed).random(len(chances), np.float32) < chances
     rows = np.flatnonzero(kept if units is None else kept[units])
     if len(rows) > _LARGEST_SHARE * sample.size:
         return None
-    chances = chances[rows if units is None else units[rows]]
+    chances = np.minimum(chances[rows if units is None else units[rows]], 1)
     part = build(replace(sample.at(rows), weights=sample.weights[rows] / chances))
     if not np.array_equal(part.models.cells.codes, models.cells.codes[rows]):  # other bins
         return None
@@ -83,5 +84,11 @@ def _units_wanted(estimator: Estimator) -> float:
     return max(_LEAST_UNITS, _FOR_A_COEFFICIENT * coefficients, _FOR_A_ROOT * root)
 
 
-def _shares(values: Array) -> Array:
-    return np.asarray(values / (values.sum() or 1.0))
+def _sizes(variances: Array, emphasis: Array) -> Array:
+    """The sum of each row's shares: of the squared emphasis, of the variances and of the rows."""
+    sizes = emphasis / emphasis.max()
+    sizes *= sizes
+    sizes /= sizes.sum()
+    sizes = blas.daxpy(variances, sizes, a=1 / (variances.sum() or 1.0))  # with no temporary
+    sizes += 1 / len(sizes)
+    return np.asarray(sizes)
