@@ -67,6 +67,7 @@ class NoteKind(Enum):
     ROBUST_ADDS_NOTHING = auto()
     DOMINANT_ROWS = auto()
     LONG_TAIL = auto()
+    UNSEEN_TAIL = auto()
     THIN_SPREAD = auto()
     DEGENERATE_QUANTILE = auto()
     HEAPED_QUANTILE = auto()

@@ -39,6 +39,7 @@ _TOPICS = {
     NoteKind.ROBUST_IS_LARGER: "larger robust errors",
     NoteKind.ROBUST_ADDS_NOTHING: "unchanged robust errors",
     NoteKind.LONG_TAIL: "a long tail",
+    NoteKind.UNSEEN_TAIL: "an unseen tail",
     NoteKind.THIN_SPREAD: "a thin spread",
     NoteKind.DEGENERATE_QUANTILE: "an unsteady quantile",
     NoteKind.HEAPED_QUANTILE: "a quantile beside a heap",

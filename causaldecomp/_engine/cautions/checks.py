@@ -16,6 +16,7 @@ from .concentration import (
     thin_spreads,
     thin_variances,
 )
+from .events import few_events_in_groups
 from .missed import missed_terms
 from .scores import Scores
 
@@ -55,7 +56,8 @@ class Checks:
         notes = self._against_robust.notes(fit, main, variances) + dominant_rows(thin, fit.overlap)
         if notes or any_of([*estimator.notes, *fit.notes], *_OF_THIN_DATA):
             return notes
-        notes = long_tails(thin, sample.outcome)
+        notes = few_events_in_groups(sample, self.fitter.weights)
+        notes = notes or long_tails(thin, sample.outcome)
         return (
             notes or dominant_clusters(main, estimator.models, self._design) or thin_spreads(thin)
         )

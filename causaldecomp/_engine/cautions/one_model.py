@@ -7,7 +7,7 @@ from ..._inference.estimate import Estimate
 from ..._notes import HALF_WIDTH, LARGE_BIAS
 from ..sample import Sample
 
-_BEYOND_CHANCE = 2.6
+BEYOND_CHANCE = 2.6
 _QUARTILE = 0.67
 
 
@@ -19,12 +19,20 @@ def is_biased(
     One that is `observed` is an imbalance in the covariates, with none of the outcome's noise. It
     counts even if it came by chance, where it leaves the interval one chance in four of missing.
     """
-    errors = [sample.rough_error(term) for term in terms]
-    least = min((error for error in errors if error > 1e-8 * max(errors)), default=0.0)
-    size = abs(correction.value)
+    least, size = _least_error(sample, terms), abs(correction.value)
     if not size > LARGE_BIAS * least > 0:
         return False
     own = sample.rough_error(correction)
     rest = math.sqrt(max(least**2 - own**2, 0.0))
     likely_to_miss = size + _QUARTILE * rest > HALF_WIDTH * least
-    return size > _BEYOND_CHANCE * own or (observed and likely_to_miss)
+    return size > BEYOND_CHANCE * own or (observed and likely_to_miss)
+
+
+def is_large(sample: Sample, correction: Estimate, terms: Iterable[Estimate]) -> bool:
+    """The first half of that: by its size alone."""
+    return abs(correction.value) > LARGE_BIAS * _least_error(sample, terms) > 0
+
+
+def _least_error(sample: Sample, terms: Iterable[Estimate]) -> float:
+    errors = [sample.rough_error(term) for term in terms]
+    return min((error for error in errors if error > 1e-8 * max(errors)), default=0.0)

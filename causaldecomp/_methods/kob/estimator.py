@@ -35,6 +35,7 @@ from .reweighted import Reweighted
 from .settings import FollowUp, Settings
 from .split import INTERCEPT, Parts, Split, groups_of, means_of
 from .thin_parts import thin_parts
+from .unseen import unseen_tail
 
 
 class Kob(Estimator):
@@ -92,6 +93,8 @@ class Kob(Estimator):
             assert fit.overlap is not None
             fit.notes += [*measuring.notes(groups, fit.overlap), *full.notes]
             fit.checks.append(partial(self._of_one_model, fit.overlap, full, measuring, by_measure))
+            if isinstance(full, Counterfactual | Reweighted):
+                fit.checks.append(partial(unseen_tail, fit, full, measuring, by_measure[MEAN]))
         return fit
 
     def distributions(self, fitter: Fitter) -> list[Array]:

@@ -13,9 +13,9 @@ from ..._inference.estimate import Estimate, Population
 from ..._messages import listing, roughly
 from ..._notes import Note, NoteKind
 from ..._nuisance.families import LeastSquares
-from ..._nuisance.glm import Regression
 from ..._types import Array
 from .counterfactual import Counterfactual
+from .curvature import bias_from_a_curve
 from .equations import Terms
 from .measures import MEAN, Measure, Measuring
 from .split import Split
@@ -31,10 +31,7 @@ def of_weighting(
     split: Counterfactual, measuring: Measuring, terms: Mapping[Measure, Terms], overlap: Overlap
 ) -> list[Note]:
     """Least squares stands in for the outcome model. Right odds balance its predictions."""
-    models, sample, weights = split.models, split.sample, split.fitter.weights
-    outcome, in_reference = measuring.target(MEAN).values, sample.in_group(split.reference)
-    model = models.outcome_stand_in(models.weighting.features.terms, outcome)
-    regression = Regression.on(model.basis, weights, np.flatnonzero(in_reference & (weights > 0)))
+    models, (model, regression) = split.models, split.stand_in(measuring.target(MEAN).values)
 
     @cache
     def predicted(measure: Measure) -> Array:
@@ -80,7 +77,11 @@ def of_regression(
     cause = "The regression does not fit where the other group's characteristics lie"
     notes = _notes(cause, split, terms, correction, observed=False)
     is_saturated = np.abs(beyond).sum() < _SATURATED
-    return notes if notes or is_saturated else _beyond_the_mean(list(terms))
+    if notes or is_saturated:
+        return notes
+    if bias := bias_from_a_curve(split, measuring.target(MEAN).values, terms[MEAN]):
+        return _note(cause, {MEAN: bias})
+    return _beyond_the_mean(list(terms))
 
 
 def _beyond_the_mean(measures: Sequence[Measure]) -> list[Note]:
@@ -104,16 +105,19 @@ def _notes(
     *,
     observed: bool,
 ) -> list[Note]:
-    biases = []
+    biases = {}
     for measure in _examined(list(terms)):
         bias, moved = correction(measure), (terms[measure][t] for t in ("explained", "unexplained"))
         is_rounding = abs(bias.value) < 1e-10 * abs(terms[measure]["counterfactual"].value)
         if not is_rounding and is_biased(split.sample, bias, moved, observed=observed):
-            biases.append(f"{roughly(abs(bias.value))} {measure.place}")
-    if not biases:
-        return []
+            biases[measure] = bias.value
+    return _note(cause, biases) if biases else []
+
+
+def _note(cause: str, biases: Mapping[Measure, float]) -> list[Note]:
+    sizes = [f"{roughly(abs(bias))} {measure.place}" for measure, bias in biases.items()]
     text = (
-        f"{cause}, which biases the split of the gap by about {listing(biases, quote=False)}. The "
+        f"{cause}, which biases the split of the gap by about {listing(sizes, quote=False)}. The "
         'intervals do not allow for it. Use estimator="dr", or add squares and products to the '
         "formula."
     )

@@ -4,11 +4,15 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from ..._engine.sample import A, B, Sample
 from ..._formula.grammar import Term
 from ..._inference.estimate import Estimate, Population
 from ..._notes import Note
 from ..._nuisance.crossfit import Fitter
+from ..._nuisance.glm import Regression
+from ..._nuisance.model import Model
 from ..._types import Array
 from .averages import Members
 from .equations import Means, Terms
@@ -48,6 +52,7 @@ class Split(ABC):
         self.predictions: dict[str, Array] = {}
         """By role."""
         self.notes: list[Note] = []
+        self._stand_in: tuple[Model, Regression] | None = None
 
     @abstractmethod
     def terms(self, batch: Batch, means: Sequence[Means]) -> list[Terms]:
@@ -70,6 +75,14 @@ class Split(ABC):
     def compared(self) -> Array:
         """The weights of the rows whose overlap matters."""
         return self.fitter.weights
+
+    def stand_in(self, outcome: Array) -> tuple[Model, Regression]:
+        """Least squares in the reference group, for the checks of an estimator that has none."""
+        if self._stand_in is None:
+            models, weights = self.models, self.groups[self.reference].weights
+            model = models.outcome_stand_in(models.weighting.features.terms, outcome)
+            self._stand_in = model, Regression.on(model.basis, weights, np.flatnonzero(weights))
+        return self._stand_in
 
     def by_group(self) -> dict[tuple[str, int], Estimate]:
         """By term and group, what it says of each beside the means."""

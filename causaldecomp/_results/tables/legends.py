@@ -23,6 +23,8 @@ _FOR_THE_READER = {
     NoteKind.ROBUST_IS_LARGER: _NARROW,
     NoteKind.DOMINANT_ROWS: "A few rows make up most of a variance.",
     NoteKind.LONG_TAIL: _NARROW,
+    NoteKind.UNSEEN_TAIL: _NARROW,
+    NoteKind.FEW_EVENTS: _NARROW,
     NoteKind.THIN_SPREAD: "The intervals of a variance or a Gini coefficient are approximate.",
     NoteKind.NOT_CROSS_FITTED: _NARROW,
     NoteKind.NOT_DOUBLY_ROBUST: "The intervals do not allow for the learners' own bias.",

@@ -1,0 +1,125 @@
+"""What a fit says where a skewed or rare outcome hides its own trouble."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.formula.api as smf
+from caution_helpers import said
+from scipy import special
+
+import causaldecomp as cd
+from causaldecomp._notes import NoteKind
+
+
+def earnings(size, seed=0, *, pull=0.9, share=0.5, slope=0.3):
+    """Dollars, whose logarithm is linear in x. `as_b` is each row's mean in group 0."""
+    r = np.random.default_rng(seed)
+    x = r.normal(size=size)
+    g = (r.random(size) < special.expit(special.logit(share) + pull * x)) * 1
+    as_b = 30_000 * np.exp(slope * x)
+    y = as_b * np.exp(0.2 * g) * r.lognormal(-0.18, 0.6, size)
+    return pd.DataFrame({"y": y, "g": g, "x": x, "as_b": as_b})
+
+
+def explained(data):
+    return data.as_b[data.g == 1].mean() - data.as_b[data.g == 0].mean()
+
+
+def misses(fit, truth):
+    low, high = fit.conf_int().loc["explained"]
+    return not low <= truth <= high
+
+
+def notes_of(fit, kind):
+    return [note for note in fit._record.notes if note.kind is kind]
+
+
+def test_a_regression_in_dollars_says_so_where_it_misses():
+    truth = explained(earnings(1_000_000, share=0.8))
+    samples = (earnings(4000, seed, share=0.8) for seed in range(30))
+    fits = [cd.kob("y ~ x | g", data, estimator="regression") for data in samples]
+    missed = [fit for fit in fits if misses(fit, truth)]
+    assert len(missed) > 5
+    assert sum(not said(fit, NoteKind.MISSED_TERM) for fit in missed) <= 0.1 * len(fits)
+
+
+@pytest.mark.parametrize("reference", ["b", "a"])
+def test_the_bias_is_what_the_square_of_the_prediction_would_change(monkeypatch, reference):
+    monkeypatch.setattr("causaldecomp._methods.kob.one_model.is_biased", lambda *_, **__: False)
+    data = earnings(12_000).assign(w=lambda rows: 1 + rows.index % 3)
+    own = data.g == (reference == "a")
+    straight, curved = (
+        np.average(
+            smf.wls(formula, data[own], weights=data.w[own]).fit().predict(data[~own]),
+            weights=data.w[~own],
+        )
+        for formula in ("y ~ x", "y ~ x + I(x**2)")
+    )
+    fit = cd.kob("y ~ x | g", data, estimator="regression", reference=reference, weights="w")
+    (stated,) = re.findall(r"by about ([\d,]+) in the mean", said(fit))
+    assert float(stated.replace(",", "")) == float(f"{abs(curved - straight):.2g}")
+
+
+def test_a_straight_regression_is_warned_of_in_under_one_sample_in_twenty():
+    samples = (earnings(3000, seed) for seed in range(200))
+    fits = (cd.kob("log(y) ~ x | g", data, estimator="regression") for data in samples)
+    assert np.mean([bool(said(fit)) for fit in fits]) < 0.05
+
+
+def without_its_top(data):
+    """As in the samples that miss: group 0 lacks its few rows with a high x."""
+    return data[(data.g == 1) | (data.x < 1.2)]
+
+
+@pytest.mark.parametrize("estimator", ["dr", "reweighted"])
+def test_the_other_group_shows_a_tail_that_the_reference_lacks(monkeypatch, estimator):
+    monkeypatch.setattr("causaldecomp._engine.cautions.checks.missed_terms", lambda *_: [])
+    monkeypatch.setattr("causaldecomp._methods.kob.one_model.is_biased", lambda *_, **__: False)
+    data = without_its_top(earnings(1500, share=0.7, slope=0.5))
+    mirrored = data.assign(g=1 - data.g, y=data.y * 1e-12)
+    fits = (
+        cd.kob("y ~ x | g", data, estimator=estimator),
+        cd.kob("y ~ x | g", mirrored, estimator=estimator, reference="a"),
+    )
+    (note,), (other,) = (notes_of(fit, NoteKind.UNSEEN_TAIL) for fit in fits)
+    assert note.text.startswith("Many rows with g = 1 have characteristics that few with g = 0")
+    assert other.text.split("Their")[1] == note.text.split("Their")[1]
+
+
+def test_an_unseen_tail_marks_the_samples_that_miss_and_not_the_logarithms():
+    options = {"pull": 1.2, "share": 0.8, "slope": 0.5}
+    truth, marked, others, in_logs = explained(earnings(1_000_000, **options)), [], [], 0
+    for seed in range(80):
+        data = earnings(2500, seed, **options)
+        fit = cd.kob("y ~ x | g", data)
+        (marked if notes_of(fit, NoteKind.UNSEEN_TAIL) else others).append(misses(fit, truth))
+        in_logs += seed < 20 and bool(said(cd.kob("log(y) ~ x | g", data), NoteKind.UNSEEN_TAIL))
+    assert np.mean(marked) > 0.1 > np.mean(others)
+    assert not in_logs
+
+
+def test_a_small_level_that_the_reference_lacks_is_no_long_tail():
+    for seed in range(10):
+        data = earnings(1500, seed, pull=0.1)
+        data["apart"] = (data.g == 1) & (data.index % 300 == 0)
+        assert not said(cd.kob("log(y) ~ x + apart | g", data), NoteKind.UNSEEN_TAIL)
+
+
+def rare(events):
+    """A small group with so many events in 60 rows, and a large one with 6%."""
+    data = earnings(1060).assign(g=lambda rows: (rows.index >= 60) * 1)
+    y = np.where(data.g, data.index % 17 == 0, data.index < events)
+    return data.assign(y=y * 1, d=data.index % 2, z=data.index % 3)
+
+
+@pytest.mark.parametrize(
+    ("method", "formula"),
+    [(cd.kob, "y ~ z | g"), (cd.equalize, "y ~ z | g"), (cd.decompose, "y ~ d | g")],
+)
+def test_a_group_without_an_event_understates_the_error(method, formula):
+    none, one, some = (method(formula, rare(k), learner={"outcome": "ols"}) for k in (0, 1, 4))
+    assert "rarer value of y where g = 0," in said(none, NoteKind.FEW_EVENTS)
+    assert said(one)
+    assert not said(some, NoteKind.FEW_EVENTS)
