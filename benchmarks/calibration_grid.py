@@ -2,12 +2,14 @@
 
 import everyday_designs
 import held_back_designs
+import held_back_gaps
 import held_back_quantiles
 import held_back_surveys
 import kob_designs
 import long_designs
 import one_model_designs
 import quantile_designs
+import tail_designs
 from calibration_cells import Recorded, Simulated
 
 GLM_RUNS, GBM_RUNS, OTHER_RUNS = 400, 100, 60
@@ -59,9 +61,10 @@ RECORDS = {
     "everyday surveys": everyday_designs.DESIGNS,
     "one model wrong": one_model_designs.DESIGNS,
     "long samples": long_designs.DESIGNS,
-    "spikes, heaps and tails": quantile_designs.DESIGNS,
+    "spikes, heaps and tails": [*quantile_designs.DESIGNS, *tail_designs.DESIGNS],
     "held back": [
         *held_back_designs.DESIGNS,
+        *held_back_gaps.DESIGNS,
         *held_back_quantiles.DESIGNS,
         *held_back_surveys.DESIGNS,
     ],

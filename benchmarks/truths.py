@@ -42,6 +42,17 @@ def own_quantiles(data, quantiles):
     return found
 
 
+def ranks_above(data, quantiles):
+    """On the rank scale, from each row's `y`, and the `y_as_b` that it would have in group b."""
+    a, b = data[data.g == 1], data[data.g == 0]
+    found = {}
+    for p in quantiles:
+        value = np.quantile(data.y, p, method="inverted_cdf")
+        in_a, crossed, in_b = ((y > value).mean() for y in (a.y, a.y_as_b, b.y))
+        found |= {f"explained ({p})": crossed - in_b, f"unexplained ({p})": in_a - crossed}
+    return found
+
+
 def design(name, method, formula, draw, truth, **options):
     if callable(truth):
         truth = of_large_draw(truth, draw)
