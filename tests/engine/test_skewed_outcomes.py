@@ -88,6 +88,16 @@ def test_the_other_group_shows_a_tail_that_the_reference_lacks(monkeypatch, esti
     assert other.text.split("Their")[1] == note.text.split("Their")[1]
 
 
+def test_a_note_on_quantiles_does_not_hide_an_unseen_tail(monkeypatch):
+    monkeypatch.setattr("causaldecomp._engine.cautions.checks.missed_terms", lambda *_: [])
+    monkeypatch.setattr("causaldecomp._methods.kob.one_model.is_biased", lambda *_, **__: False)
+    monkeypatch.setattr("causaldecomp._methods.kob.one_model.bias_from_a_curve", lambda *_: 0)
+    data = without_its_top(earnings(1500, share=0.7, slope=0.5))
+    fit = cd.kob("y ~ x | g", data, estimator="regression", quantiles=0.5)
+    assert notes_of(fit, NoteKind.LINEAR_BEYOND_THE_MEAN)
+    assert notes_of(fit, NoteKind.UNSEEN_TAIL)
+
+
 def test_an_unseen_tail_marks_the_samples_that_miss_and_not_the_logarithms():
     options = {"pull": 1.2, "share": 0.8, "slope": 0.5}
     truth, marked, others, in_logs = explained(earnings(1_000_000, **options)), [], [], 0

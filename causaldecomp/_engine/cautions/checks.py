@@ -43,8 +43,9 @@ class Checks:
         assert fit.overlap is not None
         estimator = self._estimator
         notes = missed_terms(estimator.models, estimator.fitted_outcomes(fit), fit.overlap)
-        for check in fit.checks:  # a term that is named already will mend much else
-            notes = notes or check()
+        for check in fit.checks:
+            if not any(note.serious for note in notes):  # a term that is named mends much else
+                notes += check()
         return notes
 
     def _of_scores(self, fit: SampleFit) -> list[Note]:
