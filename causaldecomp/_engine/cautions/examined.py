@@ -99,7 +99,7 @@ class Side:
         examined, found = self._examined, np.zeros(candidates.shape[1])
         for equation in self.equations:
             if len(equation.rows) > 1:
-                rest, _ = form.left_by(equation, candidates, examined.rows)
+                rest, _ = form.left_by(equation, candidates)
                 found += form.chi_squares(equation, rest, examined.clusters)
         return found
 
@@ -110,7 +110,7 @@ class Side:
         some = np.column_stack([column[examined.rows] for column in columns])
         for fitted, equation in zip(self._fitted, self.equations, strict=True):
             if len(equation.rows) > 1:
-                left = form.left_by(equation, some, examined.rows)
+                left = form.left_by(equation, some)
                 found += form.on_all_rows(fitted, weights, columns, left, clusters)[1]
         return found
 

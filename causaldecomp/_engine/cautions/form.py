@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from ..._formula.grammar import Factor, Term, Terms, factors_of
 from ..._formula.variables import is_labels
 from ..._inference.design import by_cluster
-from ..._matrix import Matrix, chunks
+from ..._matrix import chunks
 from ..._nuisance.glm import Regression
 from ..._nuisance.model import Model
 from ..._types import Array
@@ -29,6 +30,14 @@ class Equation:
     weights: Array
     scores: Array
     curvature: Array
+    in_sample: Array
+    """The same rows, among the sample's."""
+
+    @cached_property
+    def regression(self) -> Regression:
+        """Least squares on the model's columns, as a Newton step would weigh the rows."""
+        values = self.model.features.values[self.in_sample]
+        return Regression(values, self.weights * np.maximum(self.curvature, 1e-12))
 
 
 class Fitted(NamedTuple):
@@ -76,7 +85,7 @@ def equation_of(
     own = np.arange(len(rows)) if model.rows is None else np.flatnonzero(model.rows[rows])
     predicted, weights = predicted[own], weights[own]
     scores = weights * (target[own] - predicted)
-    return Equation(model, own, weights, scores, curvature(model, predicted))
+    return Equation(model, own, weights, scores, curvature(model, predicted), rows[own])
 
 
 def curvature(model: Model, predicted: Array) -> Array:
@@ -102,11 +111,10 @@ def screened(equations: Sequence[Equation], covariates: Array) -> Array:
     return found
 
 
-def left_by(equation: Equation, candidates: Array, rows: Array) -> tuple[Array, Array]:
+def left_by(equation: Equation, candidates: Array) -> tuple[Array, Array]:
     """What the model's columns leave of the candidates, and the coefficients that take the rest."""
-    values: Matrix = equation.model.features.values[rows[equation.rows]]
-    columns = candidates[equation.rows]
-    regression = Regression(values, equation.weights * np.maximum(equation.curvature, 1e-12))
+    regression, columns = equation.regression, candidates[equation.rows]
+    values = regression.values
     projection = regression.inverse_gram @ ((regression.weights * columns.T) @ values).T
     rest = columns - values @ projection
     rest *= (rest**2).sum(axis=0) > 1e-10 * (columns**2).sum(axis=0)

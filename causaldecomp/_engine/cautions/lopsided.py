@@ -60,12 +60,14 @@ def least_statistic(examined: Examined, sensitivity: float) -> float:
 
 def lopsided_products(examined: Examined, side: Side, other: Side, least: float) -> list[Candidate]:
     """The worst that the `other` side does not plainly miss too."""
-    places = np.flatnonzero(side.products > least).tolist() if examined.factors else []
-    return _worst(
+    if not examined.factors or not (is_bad := side.products > least).any():
+        return []
+    places = np.flatnonzero(is_bad & (other.products < _PLAIN_STATISTIC))
+    worst = places[np.argsort(-side.products[places], kind="stable")[:_MOST_TERMS]]
+    return [
         Candidate(examined.product_term(at), examined.product_factors(at), side.products[at])
-        for at in places
-        if other.products[at] < _PLAIN_STATISTIC
-    )
+        for at in worst.tolist()
+    ]
 
 
 def lopsided_patterns(examined: Examined, side: Side, other: Side, least: float) -> list[Candidate]:

@@ -83,7 +83,7 @@ class Search:
             linear = replace(model, kind="signal", learner=GLM)
             unfitted = form.equation_of(linear, target, np.zeros(len(target)), rows, weights)
             if len(unfitted.rows) > 1:
-                residuals, _ = form.left_by(unfitted, target[:, None], rows)
+                residuals, _ = form.left_by(unfitted, target[:, None])
                 equations.append(replace(unfitted, scores=unfitted.weights * residuals[:, 0]))
         return self._worst(Side(self._examined, equations), _BEYOND_THE_MEAN) if equations else None
 

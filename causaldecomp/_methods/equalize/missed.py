@@ -135,7 +135,7 @@ def missed_by_outcome(
 
     some = rows[form.examined(weights[rows])]
     equation = fitted.on(some, weights)
-    rest, projection = form.left_by(equation, np.column_stack([p[some] for p in products]), some)
+    rest, projection = form.left_by(equation, np.column_stack([p[some] for p in products]))
     scores, chi_squares = form.on_all_rows(
         fitted, weights, products, (rest, projection), sample.dependent
     )
