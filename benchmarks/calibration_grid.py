@@ -95,4 +95,6 @@ def cells():
         for design in designs:
             runs = GBM_RUNS if "gbm" in design.options.values() else GLM_RUNS
             found.append(Recorded(design, runs, family))
+    names = [tuple(cell.describe().values()) for cell in found]
+    assert len(set(names)) == len(names), "Two cells with one name would be reported as one."
     return found

@@ -28,7 +28,7 @@ def salaries(r, n=2500):
     return data.assign(y=y, y_as_b=y_as_b, g=g, own=own, as_b=as_b)
 
 
-def hourly_pay(r, n=3000):
+def pay_in_dollars(r, n=3000):
     """Real workers, with survey weights. Pay flattens with experience."""
     data = resampled(WORKERS, r, n)
     g, decades = (data.sex == "men") * 1, data.experience / 10
@@ -48,7 +48,7 @@ def hospital_costs(r, n=3000):
     return data.assign(y=y.round(-1), g=g, own=own, as_b=as_b)
 
 
-def savings(r, n=4000):
+def owners(r, n=4000):
     """Savings follow a skewed income, which is higher among owners. Households share a village."""
     village = np.arange(n) // 16
     income = r.lognormal(0.2 * r.normal(size=n // 16)[village], 0.45)
@@ -71,10 +71,10 @@ DESIGNS = [
         scale="rank",
     ),
     design(
-        "hourly pay",
+        "pay in dollars",
         "kob",
         "y ~ education + experience + I(experience^2) | g",
-        hourly_pay,
+        pay_in_dollars,
         two_terms,
         estimator="regression",
         weights="w",
@@ -87,5 +87,5 @@ DESIGNS = [
         two_terms,
         estimator="regression",
     ),
-    design("savings", "kob", "y ~ income | g", savings, two_terms, cluster="village"),
+    design("owners", "kob", "y ~ income | g", owners, two_terms, cluster="village"),
 ]
