@@ -226,6 +226,15 @@ def checks(_):
         work = ours("decompose", sample(rows))
         times = seconds(work, unchecked(work), repeats=repeats)
         yield at_most(f"`decompose`, {rows:,} rows, over the same without its checks", *times, 1.25)
+    for estimator, rows, repeats in (
+        ("dr", 2_000, 30),
+        ("dr", 20_000, 10),
+        ("dr", 1_000_000, 3),
+        ("weighting", 300_000, 5),
+    ):
+        work = ours("kob", sample(rows), estimator=estimator)
+        times = seconds(work, unchecked(work), repeats=repeats)
+        yield at_most(f'`kob`, "{estimator}", {rows:,} rows, likewise', *times, 1.25)
     for what, scenario, design, rows, options in (
         ("`decompose` with factors, 2,000 rows", "decompose", "factors", 2_000, {}),
         ("`decompose` with `trim`, 300,000 rows", "decompose", "weak", 300_000, {"trim": 0.05}),
