@@ -1,7 +1,7 @@
 """The rows on which a missed term is sought, and what the models' scores show on them."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,9 @@ from ..._types import Array
 from ..sample import Sample
 from . import form
 from .form import Fitted
-from .patterns import Pattern, patterns_of
+from .patterns import Part, Pattern, patterns_of
+
+_pairs_of = cache(np.triu_indices)
 
 
 class Examined:
@@ -23,7 +25,7 @@ class Examined:
         self.weights = weights[rows]
         self.clusters = None if sample.dependent is None else sample.dependent[rows]
         self.factors, self.covariates = form.covariates_of(sample, terms, rows)
-        self.pairs = np.triu_indices(len(self.factors))
+        self.pairs = _pairs_of(len(self.factors))
         """The two factors of each square and product."""
 
     @cached_property
@@ -42,8 +44,8 @@ class Examined:
     def product_term(self, at: int) -> str:
         return form.product(*(form.spelled(self.factors[each[at]]) for each in self.pairs))
 
-    def product_columns(self, places: Sequence[int]) -> Array:
-        first, second = (self.covariates[:, each[places]] for each in self.pairs)
+    def products(self, places: Sequence[int]) -> Array:
+        first, second = (self.covariates[each[places]] for each in self.pairs)
         return np.asarray(first * second)
 
 
@@ -52,7 +54,7 @@ class Suspect(NamedTuple):
 
     pattern: Pattern
     z: float
-    part: tuple[Array, Array]
+    part: Part
 
 
 class Side:
@@ -65,6 +67,7 @@ class Side:
         self, examined: Examined, equations: Sequence[form.Equation], fitted: Sequence[Fitted] = ()
     ) -> None:
         self._examined, self.equations, self._fitted = examined, equations, fitted
+        self._suspects: dict[str, Suspect] = {}
 
     @classmethod
     def of(cls, examined: Examined, fitted: Sequence[Fitted]) -> "Side":
@@ -79,24 +82,27 @@ class Side:
         return normal(chi_squares, len(self.equations))
 
     @cached_property
-    def parts(self) -> list[tuple[Array, Array]]:
-        """Scores and information on all rows examined. Equations that share no row are one."""
+    def parts(self) -> list[Part]:
+        """Equations that share no row are one."""
         size = len(self._examined.rows)
         if sum(len(each.rows) for each in self.equations) <= size:
             return [_pooled(self.equations, size)]
         return [_pooled([each], size) for each in self.equations]
 
     def suspect(self, pattern: Pattern) -> Suspect:
-        found = [float(normal(*pattern.chi_square(scores))) for scores, _ in self.parts]
-        return Suspect(pattern, max(found), self.parts[found.index(max(found))])
+        if pattern.term not in self._suspects:
+            found = [float(normal(*pattern.chi_square(part))) for part in self.parts]
+            worst = self.parts[found.index(max(found))]
+            self._suspects[pattern.term] = Suspect(pattern, max(found), worst)
+        return self._suspects[pattern.term]
 
-    @cached_property
+    @property
     def suspects(self) -> list[Suspect]:
         return [self.suspect(pattern) for pattern in self._examined.patterns]
 
     def tested(self, candidates: Array) -> Array:
         """Each candidate's chi-square, from the part of it that the models' columns leave."""
-        examined, found = self._examined, np.zeros(candidates.shape[1])
+        examined, found = self._examined, np.zeros(len(candidates))
         for equation in self.equations:
             if len(equation.rows) > 1:
                 rest, _ = form.left_by(equation, candidates)
@@ -107,7 +113,7 @@ class Side:
         """The same for columns on all the sample's rows."""
         examined, found = self._examined, np.zeros(len(columns))
         weights, clusters = examined.all_weights, examined.sample.dependent
-        some = np.column_stack([column[examined.rows] for column in columns])
+        some = np.array([column[examined.rows] for column in columns])
         for fitted, equation in zip(self._fitted, self.equations, strict=True):
             if len(equation.rows) > 1:
                 left = form.left_by(equation, some)
@@ -117,11 +123,15 @@ class Side:
 
 def normal(chi_squares: Array | float, df: int) -> Array:
     """The normal statistic with the same p-value."""
+    if df == 1:
+        return np.asarray(np.sqrt(chi_squares))
     return np.asarray(-special.ndtri(np.maximum(special.chdtrc(df, chi_squares), 1e-300) / 2))
 
 
-def _pooled(equations: Sequence[form.Equation], size: int) -> tuple[Array, Array]:
+def _pooled(equations: Sequence[form.Equation], size: int) -> Part:
+    if len(equations) == 1 and len((only := equations[0]).rows) == size:
+        return Part(only.scores, only.scores**2, only.weights * only.curvature)
     scores, information = np.zeros(size), np.zeros(size)
     for each in equations:
         scores[each.rows], information[each.rows] = each.scores, each.weights * each.curvature
-    return scores, information
+    return Part(scores, scores**2, information)

@@ -33,6 +33,12 @@ class Equation:
     in_sample: Array
     """The same rows, among the sample's."""
 
+    def select(self, values: Array, block: slice = slice(None)) -> Array:
+        """Along the last axis, from the rows examined to its own, or a `block` of those."""
+        if len(self.rows) == values.shape[-1]:
+            return values[..., block]
+        return values.take(self.rows[block], axis=-1)
+
     @cached_property
     def regression(self) -> Regression:
         """Least squares on the model's columns, as a Newton step would weigh the rows."""
@@ -62,17 +68,35 @@ def spaced(rows: Array, most: int) -> Array:
 
 
 def covariates_of(sample: Sample, terms: Terms, rows: Array) -> tuple[list[Factor], Array]:
-    """The numbers and the two-level factors, standardized."""
+    """The numbers and the two-level factors that vary, each as a row.
+
+    They are standardized, so single precision will do, in which their products are quicker.
+    """
+    variables = {factor: sample.variables[factor] for factor in factors_of(terms)}
+    numbers = {factor: as_number(v) for factor, v in variables.items() if _is_one_column(v)}
     factors: list[Factor] = []
-    columns = []
-    for factor in factors_of(terms):
-        values = sample.variables[factor]
-        if len(values.categories) == 2 if is_labels(values) else values.ndim == 1:
-            column = as_number(values)[rows]
-            if column.min() < column.max() and len(factors) < _MOST_COVARIATES:
-                factors.append(factor)
-                columns.append((column - column.mean()) / column.std())
-    return factors, np.array(columns).T
+    covariates = np.empty((min(len(numbers), _MOST_COVARIATES), len(rows)), np.float32)
+    for factor, values in numbers.items():
+        own = values.take(rows).astype(float, copy=False)
+        own -= own[0]  # which leaves a constant exactly zero
+        own -= own.sum() / len(own)
+        if (spread := math.sqrt(own @ own / len(own))) and len(factors) < len(covariates):
+            own *= 1 / spread
+            covariates[len(factors)] = own
+            factors.append(factor)
+    return factors, covariates[: len(factors)]
+
+
+def standardized(values: Array, by: Array | slice = slice(None)) -> Array:
+    """On all the rows, with the mean and the spread of the rows `by`."""
+    known = values[by]
+    found = np.asarray(values - known.mean())
+    found *= 1 / (known.std() or 1.0)
+    return found
+
+
+def _is_one_column(values: Any) -> bool:
+    return bool(len(values.categories) == 2 if is_labels(values) else values.ndim == 1)
 
 
 def as_number(values: Any) -> Array:
@@ -82,10 +106,12 @@ def as_number(values: Any) -> Array:
 def equation_of(
     model: Model, target: Array, predicted: Array, rows: Array, weights: Array
 ) -> Equation:
-    own = np.arange(len(rows)) if model.rows is None else np.flatnonzero(model.rows[rows])
-    predicted, weights = predicted[own], weights[own]
-    scores = weights * (target[own] - predicted)
-    return Equation(model, own, weights, scores, curvature(model, predicted), rows[own])
+    own = np.arange(len(rows))
+    if model.rows is not None:
+        own = np.flatnonzero(model.rows[rows])
+        target, predicted, rows, weights = target[own], predicted[own], rows[own], weights[own]
+    scores = weights * (target - predicted)
+    return Equation(model, own, weights, scores, curvature(model, predicted), rows)
 
 
 def curvature(model: Model, predicted: Array) -> Array:
@@ -99,53 +125,68 @@ def curvature(model: Model, predicted: Array) -> Array:
 
 def screened(equations: Sequence[Equation], covariates: Array) -> Array:
     """For every product at once, its chi-square as if the model had no other terms."""
-    found = np.zeros((covariates.shape[1],) * 2)
+    found = np.zeros((len(covariates),) * 2)
     for each in equations:
         sums, variances = np.zeros((2, *found.shape))
+        scores = (each.scores / np.abs(each.scores).max(initial=1e-300)).astype(covariates.dtype)
         for block in chunks(len(each.rows), len(found)):
-            columns = covariates.T.take(each.rows[block], axis=1)
-            scored = columns * each.scores[block]
-            sums += scored @ columns.T
-            variances += np.square(scored, out=scored) @ np.square(columns, out=columns).T
+            own = each.select(covariates, block)
+            scored = own * scores[block]
+            sums += scored @ own.T
+            scored *= own
+            variances += scored @ scored.T
         found += sums**2 / (variances + 1e-300)
     return found
 
 
 def left_by(equation: Equation, candidates: Array) -> tuple[Array, Array]:
-    """What the model's columns leave of the candidates, and the coefficients that take the rest."""
-    regression, columns = equation.regression, candidates[equation.rows]
+    """What the model's columns leave of the candidates, and the coefficients that take the rest.
+
+    Each candidate is a row, and so is what is left of it.
+    """
+    regression, own = equation.regression, equation.select(candidates).astype(float, copy=False)
     values = regression.values
-    projection = regression.inverse_gram @ ((regression.weights * columns.T) @ values).T
-    rest = columns - values @ projection
-    rest *= (rest**2).sum(axis=0) > 1e-10 * (columns**2).sum(axis=0)
+    projection = regression.inverse_gram @ ((regression.weights * own) @ values).T
+    rest = np.subtract(own, (values @ projection).T, order="C")
+    rest[squared_lengths(rest) <= 1e-10 * squared_lengths(own)] = 0
     return rest, projection
 
 
 def chi_squares(equation: Equation, rest: Array, clusters: Array | None) -> Array:
-    scores = rest * equation.scores[:, None]
-    if clusters is not None:
-        scores = np.array([np.bincount(clusters[equation.rows], column) for column in scores.T]).T
-    return np.asarray(scores.sum(axis=0) ** 2 / ((scores**2).sum(axis=0) + 1e-300))
+    own = None if clusters is None else equation.select(clusters)
+    return _score_tests(rest * equation.scores, own)[1]
 
 
 def on_all_rows(
     fitted: Fitted,
     weights: Array,
-    columns: Sequence[Array],
+    candidates: Sequence[Array],
     left: tuple[Array, Array],
     clusters: Array | None,
 ) -> tuple[Array, Array]:
-    """Each column's score and chi-square in the whole sample. `left` is `left_by` on some rows."""
+    """Each one's score and chi-square in the whole sample. `left` is `left_by` on some rows."""
     model, (rest, projection) = fitted.model, left
-    scores = fitted.target - fitted.predicted
-    scores *= weights if model.rows is None else weights * model.rows
-    sums, variances = np.zeros((2, len(columns)))
-    for at in np.flatnonzero(rest.any(axis=0)).tolist():
-        own = columns[at] - model.features.values @ projection[:, at]
-        own *= scores
-        totals = by_cluster(own, clusters)
-        sums[at], variances[at] = totals.sum(), totals @ totals
-    return sums, sums**2 / (variances + 1e-300)
+    scores = np.zeros((len(candidates), len(weights)))
+    new = np.flatnonzero(rest.any(axis=1)).tolist()
+    for rows, values in model.features.values.blocks(len(projection)) if new else ():
+        residuals = (fitted.target[rows] - fitted.predicted[rows]) * weights[rows]
+        if model.rows is not None:
+            residuals *= model.rows[rows]
+        for at in new:
+            scores[at, rows] = (candidates[at][rows] - values @ projection[:, at]) * residuals
+    return _score_tests(scores, clusters)
+
+
+def _score_tests(scores: Array, clusters: Array | None) -> tuple[Array, Array]:
+    """The sum of each row of scores, and its chi-square."""
+    if clusters is not None:
+        scores = np.array([by_cluster(each, clusters) for each in scores])
+    sums = scores.sum(axis=1)
+    return sums, sums**2 / (squared_lengths(scores) + 1e-300)
+
+
+def squared_lengths(rows: Array) -> Array:
+    return np.asarray(np.einsum("ij,ij->i", rows, rows))
 
 
 def spelled(factor: Factor) -> str:

@@ -12,7 +12,7 @@ from ..._types import Array
 from ..estimator import Estimator
 from ..overlap import Overlap
 from ..weighting import NUMERICAL_ZERO, chance_of
-from . import form
+from .form import examined, squared_lengths
 
 _FALSE_ALARMS = 1e-4
 _LEAST_DISTANCE = 0.1**2
@@ -31,7 +31,7 @@ def is_imbalanced(estimator: Estimator, fold: Fold, overlap: Overlap | None) -> 
         return False
     if not estimator.models.all_parametric:
         return False
-    rows = form.examined(fold.weights)
+    rows = examined(fold.weights)
     groups = np.arange(len(sample.groups.labels))[:, None] == sample.groups.codes[rows]
     members, levels = groups * fold.weights[rows], treatment.codes[rows]
     chances = _predicted(estimator, fold, rows) if overlap is None else overlap.probabilities[rows]
@@ -43,12 +43,12 @@ def is_imbalanced(estimator: Estimator, fold: Fold, overlap: Overlap | None) -> 
         difference = (whole - weighted) * taken.any(axis=1, keepdims=True)
         gaps = (difference @ values[rows]).T
         distance = (gaps * (regression.inverse_gram @ gaps)).sum(axis=0)
-        by_chance = _squares(difference)
+        by_chance = squared_lengths(difference)
         excess = distance - by_chance * regression.rank
         is_real = distance > by_chance * special.chdtri(regression.rank, _FALSE_ALARMS)
         if (is_large := is_real & (excess > _LEAST_DISTANCE)).any():
-            added = excess * _squares(_shares(taken.sum(axis=0, keepdims=True)))
-            if (added > _LEAST_SHARE * _squares(weighted - _shares(taken)))[is_large].any():
+            added = excess * squared_lengths(_shares(taken.sum(axis=0, keepdims=True)))
+            if (added > _LEAST_SHARE * squared_lengths(weighted - _shares(taken)))[is_large].any():
                 return True
     return False
 
@@ -62,7 +62,3 @@ def _predicted(estimator: Estimator, fold: Fold, rows: Array) -> Array:
 def _shares(weights: Array) -> Array:
     """With a row for each group, which then sums to one if it has any weight."""
     return np.asarray(weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300))
-
-
-def _squares(weights: Array) -> Array:
-    return np.asarray(np.einsum("ij,ij->i", weights, weights))

@@ -5,7 +5,6 @@ to show on the rows examined.
 """
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,14 +37,14 @@ class Candidate:
         sample, rows = examined.sample, examined.rows
         if self.suspect is None:
             numbers = [form.as_number(sample.variables[factor]) for factor in self.factors]
-            scaled = [(each - each[rows].mean()) / each[rows].std() for each in numbers]
-            return np.asarray(scaled[0] * scaled[-1])
+            scaled = [form.standardized(each, rows) for each in numbers]
+            return np.asarray(np.multiply(scaled[0], scaled[-1], out=scaled[0]))
         terms, everyone = tuple(map(Term.of, self.factors)), np.arange(sample.size)
         for pattern in patterns_of(
             sample, terms, everyone, *form.covariates_of(sample, terms, everyone)
         ):
             if pattern.factors == self.factors:
-                missed = pattern.fitted(*self.suspect.part, rows)
+                missed = pattern.fitted(self.suspect.part, rows)
                 return np.asarray(missed / (np.abs(missed[rows]).max() or 1.0))
         return np.zeros(sample.size)
 
@@ -73,13 +72,10 @@ def lopsided_products(examined: Examined, side: Side, other: Side, least: float)
 def lopsided_patterns(examined: Examined, side: Side, other: Side, least: float) -> list[Candidate]:
     """The same, but not a curve for which its square has answered."""
     squares = {each.factors: each.z for each in lopsided_products(examined, side, other, least)}
-    return _worst(
+    found = [
         Candidate(each.pattern.term, each.pattern.factors, each.z, each)
         for each in side.suspects
         if each.z > max(least, _BEYOND_A_SQUARE * squares.get(each.pattern.factors, 0))
         and other.suspect(each.pattern).z < _PLAIN_STATISTIC
-    )
-
-
-def _worst(candidates: Iterable[Candidate]) -> list[Candidate]:
-    return sorted(candidates, key=lambda each: -each.z)[:_MOST_TERMS]
+    ]
+    return sorted(found, key=lambda each: -each.z)[:_MOST_TERMS]

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,14 @@ _REACH, _STEPS = 2.0, 2.0
 _FEW_VALUES = 10
 
 
+class Part(NamedTuple):
+    """Of a model, or of several that share no row, on all the rows examined."""
+
+    scores: Array
+    squared_scores: Array
+    information: Array
+
+
 @dataclass(frozen=True)
 class Pattern:
     """A term with one coefficient for each cell, on the rows examined."""
@@ -31,19 +40,21 @@ class Pattern:
     column: Array | None = None
     """What the coefficients multiply, if they are slopes."""
 
-    def chi_square(self, scores: Array) -> tuple[float, int]:
+    def chi_square(self, part: Part) -> tuple[float, int]:
         """With its degrees of freedom, as if the model had no other terms."""
-        scores = scores if self.column is None else scores * self.column
-        sums, variances = np.bincount(self.cells, scores), np.bincount(self.cells, scores * scores)
+        scores = part.scores if self.column is None else part.scores * self.column
+        squares = part.squared_scores if self.column is None else scores**2
+        sums, variances = np.bincount(self.cells, scores), np.bincount(self.cells, squares)
         filled = int(np.count_nonzero(variances))
         return float(sums @ (sums / (variances + 1e-300))), max(filled, 1)
 
-    def fitted(self, scores: Array, information: Array, rows: Array | slice = slice(None)) -> Array:
+    def fitted(self, part: Part, rows: Array | slice = slice(None)) -> Array:
         """One Newton step in each cell from some `rows`, as a column for all.
 
         A row's worth of ridge steadies thin cells.
         """
         cells, count = self.cells[rows], self.cells.max() + 1
+        scores, information = part.scores, part.information
         if self.column is not None:
             scores, information = scores * self.column[rows], information * self.column[rows] ** 2
         sums, known = np.bincount(cells, scores, count), np.bincount(cells, information, count)
@@ -62,7 +73,7 @@ def patterns_of(
         for factor, values in variables.items()
         if is_labels(values) and 2 < len(values.categories) <= most_cells
     }
-    named = dict(zip(numbers, columns.T, strict=True))
+    named = dict(zip(numbers, columns, strict=True))
     columns_of = sample.variables.columns_of
     in_bases = columns_of(f for f, v in variables.items() if not is_labels(v) and v.ndim > 1)
     curved = [f for f in numbers if not is_labels(variables[f]) and not columns_of([f]) & in_bases]
@@ -74,11 +85,13 @@ def patterns_of(
 
 def _curve(number: Factor, column: Array) -> Pattern | None:
     name = spelled(number)
-    if len(np.unique(column[: 10 * _FEW_VALUES])) <= _FEW_VALUES:  # else they need no counting
+    if len(set(column[: 4 * _FEW_VALUES].tolist())) <= _FEW_VALUES:  # else they need no counting
         cells, values = pd.factorize(column)
         if len(values) <= _FEW_VALUES:
             return Pattern(f"factor({name})", (number,), cells) if len(values) > 2 else None
-    steps = (column.clip(-_REACH, _REACH - 1e-9) + _REACH) * _STEPS
+    steps = column + _REACH
+    steps *= _STEPS
+    steps.clip(0, 2 * _REACH * _STEPS - 1, out=steps)
     return Pattern(f"ns({name}, 6)", (number,), steps.astype(np.intp))
 
 

@@ -83,8 +83,8 @@ class Search:
             linear = replace(model, kind="signal", learner=GLM)
             unfitted = form.equation_of(linear, target, np.zeros(len(target)), rows, weights)
             if len(unfitted.rows) > 1:
-                residuals, _ = form.left_by(unfitted, target[:, None])
-                equations.append(replace(unfitted, scores=unfitted.weights * residuals[:, 0]))
+                residuals, _ = form.left_by(unfitted, target[None])
+                equations.append(replace(unfitted, scores=unfitted.weights * residuals[0]))
         return self._worst(Side(self._examined, equations), _BEYOND_THE_MEAN) if equations else None
 
     def _worst(self, outcome: Side, bar: _Bar) -> str | None:
@@ -111,7 +111,7 @@ class Search:
         if not shortlist:
             return {}
         among_many = -special.ndtri(math.sqrt(_FALSE_ALARMS / len(in_both)) / 2)
-        columns = self._examined.product_columns(shortlist)
+        columns = self._examined.products(shortlist)
         biases = self._biases(outcome, columns, columns, max(_PRODUCT_STATISTIC, among_many, least))
         return dict(zip(map(self._examined.product_term, shortlist), biases, strict=True))
 
@@ -126,8 +126,8 @@ class Search:
         chosen = [suspects[at] for at in _shortlist(np.array(rough), _PATTERN_SCREEN)]
         if not chosen:
             return {}
-        for_outcome = np.column_stack([each.pattern.fitted(*each.part) for each in chosen])
-        for_weighting = np.column_stack([each.pattern.fitted(*outcome.parts[0]) for each in chosen])
+        for_outcome = np.array([each.pattern.fitted(each.part) for each in chosen])
+        for_weighting = np.array([each.pattern.fitted(outcome.parts[0]) for each in chosen])
         biases = self._biases(outcome, for_outcome, for_weighting, max(_PATTERN_STATISTIC, least))
         return {each.pattern.term: bias for each, bias in zip(chosen, biases, strict=True)}
 
@@ -160,7 +160,7 @@ class Search:
         critical = max(-special.ndtri(_FALSE_ALARMS / len(candidates)), least)
         if weaker.max() <= critical:
             return {each.term: 0.0 for each in candidates}
-        on_some = sure.tested(np.column_stack([column[self.rows] for column in columns]))
+        on_some = sure.tested(np.array([column[self.rows] for column in columns]))
         biases = (
             self._sensitivity * np.sqrt(on_some * on_all / len(self.rows)) * (weaker > critical)
         )

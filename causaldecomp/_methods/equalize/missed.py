@@ -35,12 +35,8 @@ class _Source(NamedTuple):
     values: Array
     level: int | None = None
 
-    def standardized(self, rows: Array | slice, by: Array) -> Array:
-        """On `rows`, with the mean and the spread of the rows `by`."""
-        own, known = self.values[rows], self.values[by]
-        if self.level is not None:
-            own, known = own == self.level, known == self.level
-        return np.asarray((own - known.mean()) / (known.std() or 1.0))
+    def on(self, rows: Array | slice = slice(None)) -> Array:
+        return self.values[rows] if self.level is None else self.values[rows] == self.level
 
 
 @dataclass(frozen=True)
@@ -49,7 +45,7 @@ class _Columns:
 
     sources: list[_Source]
     values: Array
-    """Standardized, on some rows."""
+    """A row for each: standardized, on some of the sample's rows."""
     names: list[str]
     moves: Array
     """Whether equalizing changes it."""
@@ -70,14 +66,15 @@ class _Columns:
         names = [form.spelled(factor) for factor in factors]
         names += [form.spelled_term(roles.group)] * len(changed)
         moves = [bool(variables.columns_of([f]) & _mediating(sample)) for f in factors]
-        values = np.array([*numbers.T, *(each.standardized(rows, rows) for each in members)]).T
-        is_number = np.arange(len(names)) < len(numbers.T)
+        others = (form.standardized(each.on(rows)) for each in members)
+        values = np.array([*numbers, *others], numbers.dtype)
+        is_number = np.arange(len(names)) < len(numbers)
         moved = np.array(moves + [False] * len(changed))
         return cls(sources, values, names, moved, is_number, len(changed))
 
     def products(self, first: Array, second: Array, rows: Array) -> list[Array]:
         """On all the sample's rows. `rows` are those of the `values`."""
-        whole = {at: self.sources[at].standardized(slice(None), rows) for at in {*first, *second}}
+        whole = {at: form.standardized(self.sources[at].on(), rows) for at in {*first, *second}}
         return [whole[i] * whole[j] for i, j in zip(first, second, strict=True)]
 
     def pairs(self) -> tuple[Array, Array, Array]:
@@ -135,7 +132,7 @@ def missed_by_outcome(
 
     some = rows[form.examined(weights[rows])]
     equation = fitted.on(some, weights)
-    rest, projection = form.left_by(equation, np.column_stack([p[some] for p in products]))
+    rest, projection = form.left_by(equation, np.array([p[some] for p in products]))
     scores, chi_squares = form.on_all_rows(
         fitted, weights, products, (rest, projection), sample.dependent
     )
@@ -143,7 +140,7 @@ def missed_by_outcome(
     if not missed.any():
         return []
     share = equation.weights.sum() / weights.sum()
-    information = (equation.weights * equation.curvature) @ rest**2 / share
+    information = rest**2 @ (equation.weights * equation.curvature) / share
     coefficients = missed * scores / (information + 1e-300)
     biases = np.zeros(len(shortlist))
     for (a, b), reduction in reductions.items():
@@ -151,7 +148,7 @@ def missed_by_outcome(
         if partners is None:
             continue
         own, other = partners
-        swapped = np.where(columns.moves, columns.values[other], columns.values[own])
+        swapped = np.where(columns.moves, columns.values.T[other], columns.values.T[own])
         values = model.features.at(_mediators_of(sample, rows[other]), rows[own])
         left = swapped[:, first] * swapped[:, second] - values @ projection
         shifts = left * form.curvature(model, fit(values))[:, None]
