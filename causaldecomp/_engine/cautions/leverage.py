@@ -37,8 +37,13 @@ def has_high_leverage(estimator: Estimator, fold: Fold, outcomes: Sequence[Model
     The outcome models have the fewest rows, so another is examined only if it has more columns.
     """
     widest = max((model.features.values.width for model in outcomes), default=0)
-    wider = [model for model in estimator.models.declared if model.features.values.width > widest]
-    rows = _in_proportion_to(estimator.emphasis(fold.weights))
+    emphasis = estimator.emphasis(fold.weights)
+    wider = [
+        model
+        for model in estimator.models.declared
+        if model.features.values.width > widest and not _is_long_for(model, estimator, emphasis)
+    ]
+    rows = _in_proportion_to(emphasis)
     for model in (*outcomes, *wider):
         regression, values = fold.regression(model), model.features.values[rows]
         shares = fold.weights[rows] / regression.select(fold.weights).sum()
@@ -47,6 +52,17 @@ def has_high_leverage(estimator: Estimator, fold: Fold, outcomes: Sequence[Model
         if regression.clusters is not None and _of_clusters(regression) > _HIGH_LEVERAGE:
             return True
     return False
+
+
+def _is_long_for(model: Model, estimator: Estimator, emphasis: Array) -> bool:
+    """Whether its rows of high leverage must count for less than one of the rows examined.
+
+    The leverages of the rows that fit a model sum to its width, so only so many can be high.
+    """
+    if model.rows is not None or estimator.sample.clusters is not None:
+        return False
+    most_rows = model.features.values.width / _HIGH_LEVERAGE
+    return bool(most_rows * emphasis.max() < emphasis.sum() / _ROWS_EXAMINED)
 
 
 def _of_clusters(regression: Regression) -> float:

@@ -59,9 +59,9 @@ def unlike_in_baseline(
     for a, b in sample.pairs:
         own_gap = float(group_contrast(sample, model.basis, a, b) @ fitted.coefficients)
         left, name = mean(predicted, a) - mean(predicted, b) - own_gap, sample.comparison(a, b)
-        moved = (
+        moved = [
             e for key, e in fit.estimates.items() if (key.table, key.comparison) == (MAIN, name)
-        )
+        ]
         if is_biased(sample, left, moved, observed=True):
             biases[name] = abs(left.value)
     return _out_of_balance(biases, several=len(sample.pairs) > 1)

@@ -15,7 +15,7 @@ from ..._nuisance.families import LeastSquares
 from ..._nuisance.glm import Regression
 from ..._types import Array
 from .counterfactual import Counterfactual
-from .equations import Terms
+from .equations import Terms, moved_by_a_bias
 
 _LEAST_STATISTIC = 1.0
 """In the reference group, without which the other's curve says nothing of its."""
@@ -32,8 +32,7 @@ def bias_from_a_curve(split: Counterfactual, outcome: Array, terms: Terms) -> fl
     rest, coefficient = _added(split.regression, square, outcome)
     other = split.groups[split.other].weights
     bias, own = coefficient * float(other @ rest), _statistic(sample, coefficient)
-    moved = terms["explained"], terms["unexplained"]
-    if abs(own) < _LEAST_STATISTIC or not is_large(sample, bias, moved):
+    if abs(own) < _LEAST_STATISTIC or not is_large(sample, bias, moved_by_a_bias(terms)):
         return 0.0
     if abs(own) > BEYOND_CHANCE:
         return bias.value

@@ -123,3 +123,8 @@ def matching(everyone: Means, matched: Means, theta: Estimate, *, reference_is_a
         "unmatched_b": matched.b - everyone.b,
         "counterfactual": theta,
     }
+
+
+def moved_by_a_bias(terms: Terms) -> tuple[Estimate, Estimate]:
+    """The two terms that a wrong counterfactual moves, in opposite directions."""
+    return terms["explained"], terms["unexplained"]

@@ -1,22 +1,20 @@
 """Notes on the estimators that have no second model to make up for the first."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache
 
 import numpy as np
 
 from ..._engine.cautions.missed import missed_terms
-from ..._engine.cautions.one_model import is_biased
+from ..._engine.cautions.one_model import is_biased, is_large
 from ..._engine.overlap import Overlap
 from ..._inference.distribution import weighted_mean
-from ..._inference.estimate import Estimate, Population
+from ..._inference.estimate import ZERO, Estimate, Population
 from ..._messages import listing, roughly
 from ..._notes import Note, NoteKind
 from ..._nuisance.families import LeastSquares
-from ..._types import Array
 from .counterfactual import Counterfactual
 from .curvature import bias_from_a_curve
-from .equations import Terms
+from .equations import Terms, moved_by_a_bias
 from .measures import MEAN, Measure, Measuring
 from .split import Split
 from .targets import Target
@@ -31,19 +29,20 @@ def of_weighting(
     split: Counterfactual, measuring: Measuring, terms: Mapping[Measure, Terms], overlap: Overlap
 ) -> list[Note]:
     """Least squares stands in for the outcome model. Right odds balance its predictions."""
-    models, (model, regression) = split.models, split.stand_in(measuring.target(MEAN).values)
-
-    @cache
-    def predicted(measure: Measure) -> Array:
-        target = measuring.linearized(split, measure)
-        return regression.fit(LeastSquares(), target)(model.features.values)
+    stand_in = split.stand_in(measuring.target(MEAN).values)
+    other = split.groups[split.other].weights
 
     def imbalance(measure: Measure) -> Estimate:
-        values = predicted(measure)
+        values = stand_in.predicted
+        if measure != MEAN:
+            values = stand_in.predict(measuring.linearized(split, measure))
+        size = Estimate(float(split.weights @ values - other @ values))
+        if not is_large(split.sample, size, moved_by_a_bias(terms[measure])):
+            return ZERO  # its error takes the longest
         (reweighted,) = split.means([Target(values)])
-        return reweighted - weighted_mean(split.groups[split.other].weights, values)
+        return reweighted - weighted_mean(other, values)
 
-    if notes := missed_terms(models, [(model, predicted(MEAN))], overlap):
+    if notes := missed_terms(split.models, [(stand_in.model, stand_in.predicted)], overlap):
         return notes
     return _notes(_OUT_OF_BALANCE, split, terms, imbalance, observed=True)
 
@@ -107,7 +106,7 @@ def _notes(
 ) -> list[Note]:
     biases = {}
     for measure in _examined(list(terms)):
-        bias, moved = correction(measure), (terms[measure][t] for t in ("explained", "unexplained"))
+        bias, moved = correction(measure), moved_by_a_bias(terms[measure])
         is_rounding = abs(bias.value) < 1e-10 * abs(terms[measure]["counterfactual"].value)
         if not is_rounding and is_biased(split.sample, bias, moved, observed=observed):
             biases[measure] = bias.value

@@ -44,11 +44,13 @@ def missed_in_refits(without: Mapping[str, Split], outcome: Array) -> list[Note]
 def _missed(split: Counterfactual, outcome: Array) -> tuple[str, str] | None:
     models, given, terms = split.models, split.given, split.given.terms
     fold = replace(split.fitter, robust=False, log=Log()).whole()
-    of_outcome = given.outcome.model if given.outcome else models.outcome_stand_in(terms, outcome)
-    of_outcome = replace(of_outcome, target=outcome)
+    if given.outcome is None:
+        stand_in = split.stand_in(outcome)
+        outcomes = [(stand_in.model, stand_in.predicted)]
+    else:
+        outcomes = [(replace(given.outcome.model, target=outcome), split.predictions["outcome"])]
     of_group = given.group.model if given.group else models.group_stand_in(terms)
-    predicted, chance = split.predictions.get("outcome"), split.predictions.get("group")
-    outcomes = [(of_outcome, fold.predict(of_outcome) if predicted is None else predicted)]
+    chance = split.predictions.get("group")
     chances = by_level(fold.predict(of_group) if chance is None else chance)
     overlap = Overlap("group", split.sample.groups, chances, split.compared)
     return missed_anywhere(models, terms, outcomes, of_group, overlap)

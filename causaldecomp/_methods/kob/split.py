@@ -4,21 +4,18 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
 from ..._engine.sample import A, B, Sample
 from ..._formula.grammar import Term
 from ..._inference.estimate import Estimate, Population
 from ..._notes import Note
 from ..._nuisance.crossfit import Fitter
-from ..._nuisance.glm import Regression
-from ..._nuisance.model import Model
 from ..._types import Array
 from .averages import Members
 from .equations import Means, Terms
 from .measures import Batch
 from .models import GivenCharacteristics, Models
 from .regressions import Equation
+from .stand_in import StandIn
 
 INTERCEPT = "(intercept)"
 Blocks = Mapping[Any, Sequence[Term | None]]
@@ -52,7 +49,7 @@ class Split(ABC):
         self.predictions: dict[str, Array] = {}
         """By role."""
         self.notes: list[Note] = []
-        self._stand_in: tuple[Model, Regression] | None = None
+        self._stand_in: StandIn | None = None
 
     @abstractmethod
     def terms(self, batch: Batch, means: Sequence[Means]) -> list[Terms]:
@@ -76,12 +73,12 @@ class Split(ABC):
         """The weights of the rows whose overlap matters."""
         return self.fitter.weights
 
-    def stand_in(self, outcome: Array) -> tuple[Model, Regression]:
-        """Least squares in the reference group, for the checks of an estimator that has none."""
+    def stand_in(self, outcome: Array) -> StandIn:
+        """For an outcome model, on the terms of the group model."""
         if self._stand_in is None:
-            models, weights = self.models, self.groups[self.reference].weights
-            model = models.outcome_stand_in(models.weighting.features.terms, outcome)
-            self._stand_in = model, Regression.on(model.basis, weights, np.flatnonzero(weights))
+            assert self.given.group is not None
+            model = self.models.outcome_stand_in(self.given.group.model.features.terms, outcome)
+            self._stand_in = StandIn(model, self.groups[self.reference].weights)
         return self._stand_in
 
     def by_group(self) -> dict[tuple[str, int], Estimate]:

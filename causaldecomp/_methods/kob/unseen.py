@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
+from ..._engine.cautions.form import examined
 from ..._engine.estimator import SampleFit
 from ..._notes import Note, NoteKind, any_of
-from ..._nuisance.families import LeastSquares
 from ..._types import Array
 from .equations import Terms
 from .measures import MEAN, Measuring
@@ -24,6 +24,8 @@ _REACH = 4.0
 _LARGER, _MUCH_LARGER = 1.6, 2.2
 """From a note to a warning. Beyond the first about one interval in seven misses, and beyond the
 second one in four."""
+_TIMES_THE_ROWS, _LARGEST_PART, _WORTH_ALL_ROWS = 2.0, 0.25, 1.1
+"""A long sample is first looked at on the rows of a search, and wholly if those hint at a tail."""
 
 
 def unseen_tail(fit: SampleFit, split: Split, measuring: Measuring, terms: Terms) -> list[Note]:
@@ -34,14 +36,22 @@ def unseen_tail(fit: SampleFit, split: Split, measuring: Measuring, terms: Terms
     if predicted is None and not split.models.all_parametric:  # which has a warning of its own
         return []
     if predicted is None:
-        model, regression = split.stand_in(outcome)
-        predicted = regression.fit(LeastSquares(), outcome)(model.features.values)
+        predicted = split.stand_in(outcome).predicted
     error = split.sample.rough_error(terms["explained"] + terms.get("specification_error", 0.0))
-    if not error > 1e-10 * outcome.std():
+    some = examined(fit.overlap.weights, _TIMES_THE_ROWS)
+    if not error > 1e-10 * outcome[some].std():
         return []
-    chance = fit.overlap.probabilities[:, split.other].clip(1e-12, 1 - 1e-12)
-    ratio = math.sqrt(1 + _unseen_variance(split, (outcome - predicted) / error, chance))
-    if ratio <= _LARGER:
+    chance = fit.overlap.probabilities[:, split.other]
+
+    def ratio_on(rows: Array | slice) -> float:
+        residuals = (outcome[rows] - predicted[rows]) / error
+        reference, other = (split.groups[g].weights[rows] for g in (split.reference, split.other))
+        return math.sqrt(1 + _unseen_variance(reference, other, residuals, chance[rows]))
+
+    is_long = len(some) < _LARGEST_PART * len(outcome)
+    if is_long and ratio_on(some) <= _WORTH_ALL_ROWS:
+        return []
+    if (ratio := ratio_on(slice(None))) <= _LARGER:
         return []
     own, theirs = (split.sample.groups.describe(g) for g in (split.reference, split.other))
     text = (
@@ -53,25 +63,30 @@ def unseen_tail(fit: SampleFit, split: Split, measuring: Measuring, terms: Terms
     return [Note(NoteKind.UNSEEN_TAIL, text, serious=ratio > _MUCH_LARGER)]
 
 
-def _unseen_variance(split: Split, residuals: Array, chance: Array) -> float:
+def _unseen_variance(reference: Array, other: Array, residuals: Array, chance: Array) -> float:
     """What the reference group's rows should add to the variance, less what they do add.
 
     Only odds above one count, since the group's own mean, with weights of one, is subtracted.
+    Each group's weights sum to its share of the rows that are given.
     """
-    reference, other = (split.groups[g].weights for g in (split.reference, split.other))
+    given, given_of_other = reference.sum(), other.sum()
+    if not given * given_of_other:
+        return math.inf
+    reference, other = reference / given, other / given_of_other
+    chance = chance.clip(1e-12, 1 - 1e-12)
     odds = chance / (1 - chance)
     odds /= reference @ odds
     seen = reference * np.maximum(odds - 1, 0) * residuals
     alike = chance * reference, (1 - chance) * other
     borrowed = _on_the_scale_of_the_reference(residuals, np.log(odds), *alike)
-    row_share = reference @ reference
+    row_share = given * (reference @ reference)
     largest = _LARGEST_SHARE / row_share
     # One row could stand for all that lie further out, but would have no more weight than they do.
     is_far_out = odds > largest
     odds[is_far_out] = min(largest, other @ is_far_out / row_share)
     odds = np.maximum(odds, 1)
     expected = row_share * (other @ (((odds - 1) * borrowed) ** 2 / odds))
-    return max(float(expected - seen @ seen), 0.0)
+    return max(float(expected - given * (seen @ seen)), 0.0)
 
 
 def _on_the_scale_of_the_reference(
