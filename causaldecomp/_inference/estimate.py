@@ -179,7 +179,7 @@ def on_all_rows(values: Array, rows: Array | None, size: int) -> Array:
     """A new array with `values` at `rows`, and zero elsewhere."""
     if rows is None:
         return values.astype(float)
-    found = np.zeros(size)
+    found = np.zeros((size, *values.shape[1:]))
     found[rows] = values
     return found
 

@@ -20,14 +20,14 @@ from .._types import Array
 Pullback = Callable[[Array], Array]
 """From an estimate's derivatives with respect to a result, those with respect to an input."""
 
-_ONE = 1.0
-_DERIVATIVES: dict[Any, Sequence[Callable[..., Any]]] = {
-    np.add: (lambda x, y: _ONE, lambda x, y: _ONE),
-    np.subtract: (lambda x, y: _ONE, lambda x, y: -1.0),
-    np.multiply: (lambda x, y: y, lambda x, y: x),
-    np.divide: (lambda x, y: 1 / y, lambda x, y: -(x / y**2)),
-    special.logit: (lambda x: 1 / (x * (1 - x)),),
+_DERIVATIVES: dict[Any, Sequence[Callable[..., Array]]] = {
+    np.add: (lambda x, y, outer: outer, lambda x, y, outer: outer),
+    np.subtract: (lambda x, y, outer: outer, lambda x, y, outer: -outer),
+    np.multiply: (lambda x, y, outer: outer * y, lambda x, y, outer: outer * x),
+    np.divide: (lambda x, y, outer: outer / y, lambda x, y, outer: outer * x / -(y * y)),
+    special.logit: (lambda x, outer: outer / (x * (1 - x)),),
 }
+"""A pullback for each input, once it is given the inputs' values."""
 _ORDER = itertools.count()
 
 
@@ -53,7 +53,7 @@ class Traced(NDArrayOperatorsMixin):
 
     @property
     def ndim(self) -> int:
-        return np.ndim(self.values)
+        return self.values.ndim
 
     def sum(self, axis: int) -> "Traced":
         shape = self.values.shape
@@ -86,13 +86,12 @@ class Traced(NDArrayOperatorsMixin):
             return result
         if ufunc not in _DERIVATIVES:
             return NotImplemented
-
-        def back(at: int, outer: Array) -> Array:
-            slope = _DERIVATIVES[ufunc][at](*values)
-            found = outer if slope is _ONE else outer * slope
-            return np.asarray(found if np.ndim(values[at]) else found.sum())
-
-        return Traced(result, [(x, functools.partial(back, at)) for at, x in enumerate(inputs)])
+        backs: list[tuple[Traced, Pullback]] = []
+        for each, derivative in zip(inputs, _DERIVATIVES[ufunc], strict=True):
+            if isinstance(each, Traced):
+                back = functools.partial(derivative, *values)
+                backs.append((each, back if each.ndim else functools.partial(_summed, back)))
+        return Traced(result, backs)
 
     def __array_function__(self, function: Any, _: Any, arguments: Any, options: Any) -> Any:
         if function is np.where:
@@ -109,6 +108,11 @@ class Traced(NDArrayOperatorsMixin):
             stack._columns = columns
             return stack
         return NotImplemented
+
+
+def _summed(back: Pullback, outer: Array) -> Array:
+    """For one number that entered every row."""
+    return np.asarray(back(outer).sum())
 
 
 def _is_column(key: Any) -> bool:

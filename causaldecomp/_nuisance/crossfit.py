@@ -13,7 +13,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._formula.grammar import Term
-from .._inference.estimate import accumulate
 from .._inference.traced import Traced, as_columns, plain
 from .._matrix import Matrix
 from .._messages import CausalDecompError, counted
@@ -192,10 +191,7 @@ def _run_fold(shared: tuple[Fitter, Plan, bool], number: int) -> tuple[dict[Any,
 
 def traced_predictions(fit: Fit, target: Array, values: Matrix) -> Any:
     """Predictions that know their model, and the first stage behind a traced `target`."""
-
-    def scores(sensitivity: Array) -> Array:
-        return accumulate(fit.prediction_error(values, sensitivity).parts.items(), len(values))
-
+    scores = partial(fit.prediction_scores, values)
     return Traced(fit(values), [(target, partial(fit.target_sensitivity, values))], scores)
 
 

@@ -8,6 +8,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from .._inference.estimate import on_all_rows
 from .._matrix import Matrix, chunks
 from .._types import Array
 from .families import LeastSquares
@@ -37,8 +38,6 @@ def deletion_of(fit: "Fit", inverse: Inverse) -> "Deletion":
 class Deletion(ABC):
     residuals: Array
     """The training rows' weighted residuals, each from the fit that lacks it."""
-    rows: Array | None
-    """The rows whose index moves when they are deleted, if not all."""
 
     def __init__(self, fit: "Fit", inverse: Inverse) -> None:
         self._regression, self._family, self._inverse = fit.regression, fit.family, inverse
@@ -51,7 +50,7 @@ class Deletion(ABC):
         self._effects: WeakKeyDictionary[Matrix, Array] = WeakKeyDictionary()
 
     def effect(self, values: Matrix) -> Array:
-        """For each of `rows`, how far it or its cluster moves the index that it has in `values`."""
+        """How far each row, or its cluster, moves the index that it has in `values`."""
         if values not in self._effects:
             self._effects[values] = self._effect(values)
         return self._effects[values]
@@ -66,7 +65,7 @@ class _OfRows(Deletion):
     def __init__(self, fit: "Fit", inverse: Inverse) -> None:
         super().__init__(fit, inverse)
         regression, family, residuals = self._regression, self._family, self.residuals
-        self.rows, effects = regression.rows, np.empty_like(residuals)
+        effects = np.empty_like(residuals)
         for block, reach in self._reach(regression.values):
             second = family.second_derivatives(self._curvature[block])
             second = _by_row(regression.weights[block], second)
@@ -77,13 +76,17 @@ class _OfRows(Deletion):
                 rest = np.eye(family.equations) - _at_most(second @ reach, 1 - self._least_left)
                 residuals[block] = np.linalg.solve(rest, residuals[block][:, :, None])[:, :, 0]
             effects[block] = _times(reach, residuals[block])
-        self._effects[regression.all_values] = effects
+        self._effects[regression.all_values] = self._on_all_rows(effects)
 
     def _effect(self, values: Matrix) -> Array:
-        found = np.empty_like(self.residuals)
-        for block, reach in self._reach(values if self.rows is None else values[self.rows]):
+        found, rows = np.empty_like(self.residuals), self._regression.rows
+        for block, reach in self._reach(values if rows is None else values[rows]):
             found[block] = _times(reach, self.residuals[block])
-        return found
+        return self._on_all_rows(found)
+
+    def _on_all_rows(self, effects: Array) -> Array:
+        rows = self._regression.rows
+        return effects if rows is None else on_all_rows(effects, rows, self._regression.size)
 
     def _reach(self, other: Matrix) -> Iterator[tuple[slice, Array]]:
         """z' information⁻¹ x for each training row, in blocks.
@@ -114,7 +117,7 @@ class _OfClusters(Deletion):
 
     def __init__(self, fit: "Fit", inverse: Inverse, clusters: Array) -> None:
         super().__init__(fit, inverse)
-        self.rows, self._clusters, self._count = None, clusters, int(clusters.max()) + 1
+        self._clusters, self._count = clusters, int(clusters.max()) + 1
         self._training = self._regression.select(clusters)
         self._steps = self._solve(self._totals(self.residuals))
         self.residuals += self._change_in_residuals(self._steps)
@@ -157,6 +160,8 @@ class _OfClusters(Deletion):
 def _at_most(leverages: Array, most: float) -> Array:
     """Each row's matrix, scaled down if it has a larger eigenvalue."""
     high = np.flatnonzero(np.trace(leverages, axis1=1, axis2=2) > most)
+    if not len(high):
+        return leverages
     largest = np.abs(np.linalg.eigvals(leverages[high])).max(axis=1)
     leverages[high] *= (most / np.maximum(largest, most))[:, None, None]
     return leverages

@@ -56,24 +56,25 @@ class Fit:
 
     def error(self, gradient: Array) -> Estimate:
         """Zero, with the influence function of gradient · coefficients."""
-        regression = self.regression
-        scores = regression.values @ (self._inverse @ gradient)
-        scores *= self.weighted_residuals
-        return Estimate.of(0, scores if scores.ndim == 1 else scores.sum(1), regression.rows)
+        return Estimate.of(0, self._scores(gradient), self.regression.rows)
 
     def prediction_error(self, values: Matrix, sensitivity: Array) -> Estimate:
-        """Zero, with the error that the model brings to Σ sensitivity × prediction.
+        """Zero, with the `prediction_scores`."""
+        return Estimate.of(0, self.prediction_scores(values, sensitivity))
+
+    def prediction_scores(self, values: Matrix, sensitivity: Array) -> Array:
+        """Each row's part in the error that the model brings to Σ sensitivity × prediction.
 
         `values` has a row for each of the sample's. Deleting a row deletes its own term of that
         sum too, so what it does to its own prediction is no part of a robust error.
         """
-        pull = self._pull(values, sensitivity)
-        error = self.error((pull.T @ values).T)
-        if not self.regression.robust:
-            return error
-        rows = self._deletion.rows
-        own = (pull if rows is None else pull.take(rows, axis=0)) * self._deletion.effect(values)
-        return error - Estimate.of(0, own if own.ndim == 1 else own.sum(axis=1), rows)
+        regression, pull = self.regression, self._pull(values, sensitivity)
+        scores = self._scores((pull.T @ values).T)
+        if regression.rows is not None:
+            scores = on_all_rows(scores, regression.rows, regression.size)
+        if regression.robust:
+            scores -= _products(pull, self.own_effect(values))
+        return scores
 
     def target_sensitivity(self, values: Matrix, sensitivity: Array) -> Array:
         """The derivative of Σ sensitivity × prediction with respect to each row's target.
@@ -86,8 +87,7 @@ class Fit:
 
     def own_effect(self, values: Matrix) -> Array:
         """How far each row, or its cluster, moves the index that it has in `values`."""
-        deletion = self._deletion
-        return on_all_rows(deletion.effect(values), deletion.rows, len(values))
+        return self._deletion.effect(values)
 
     def add_errors(self, scores: Sequence[Score], gradients: Array) -> None:
         """Add `error` of each gradient to newly merged scores, in one pass over the rows."""
@@ -103,6 +103,11 @@ class Fit:
     def combination(self, direction: Array) -> Estimate:
         """direction · coefficients."""
         return self.error(direction) + float(direction @ self.coefficients)
+
+    def _scores(self, gradient: Array) -> Array:
+        """On the training rows."""
+        indices = self.regression.values @ (self._inverse @ gradient)
+        return _products(indices, self.weighted_residuals)
 
     def _pull(self, values: Matrix, sensitivity: Array) -> Array:
         if isinstance(self.family, LeastSquares):
@@ -134,3 +139,8 @@ class Fit:
             return regression.inverse_gram
         information = regression.derivatives(self.family, self.target, self.coefficients)[2]
         return regression.inverse(information)
+
+
+def _products(one: Array, other: Array) -> Array:
+    """Their products, summed over a multinomial's equations."""
+    return np.asarray(one * other if one.ndim == 1 else np.einsum("ij,ij->i", one, other))

@@ -1,12 +1,13 @@
 """How much larger a fit's robust standard errors are than its default ones."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy.linalg import blas
 
-from ..._inference.estimate import Estimate, Score, accumulate, total
+from ..._inference.estimate import Estimate, Score, accumulate, scores_in, total
 from ..._inference.traced import scores_of_models
 from ..._nuisance.crossfit import Fitter
 from ..._types import Array
@@ -47,16 +48,15 @@ def ratios_of(estimator: Estimator, fitter: Fitter, default: Default) -> Ratios:
     for key in set(checked) - set(of_terms):
         of_terms[key] = accumulate(default.estimates[key].parts.items(), size)
     tests = _tests(checked, lambda key: default.error(of_terms[key]))
-    scores = [Score(np.dot(list(t.values()), [of_terms[key] for key in t])) for t in tests]
+    terms = {key: Estimate.of(0, of_terms[key]) for key in checked}
+    scores = [Score(accumulate(_contrast(test, terms).parts.items(), size)) for test in tests]
     before = [default.error(each.values) for each in scores]
     if fitter.robust:
         robust = default.estimates if default.is_traced else estimator.estimate(fitter).estimates
-        for test, score in zip(tests, scores, strict=True):
-            contrast = total(weight * robust[key] for key, weight in test.items())
-            if not estimator.traces_robust_errors:
-                score.values = accumulate(contrast.parts.items(), size)
-            if sums := contrast.traced_sums():
-                score.values += scores_of_models(*sums)
+        contrasts = [_contrast(test, robust) for test in tests]
+        if not estimator.traces_robust_errors:
+            scores = [Score(accumulate(each.parts.items(), size)) for each in contrasts]
+        _add_models(scores, contrasts)
     if trims_by_estimate(models, fitter):
         Edge(models, fitter).add_to(scores)
     return [
@@ -64,6 +64,27 @@ def ratios_of(estimator: Estimator, fitter: Fitter, default: Default) -> Ratios:
         for test, after, own in zip(tests, scores, before, strict=True)
         if own > 1e-10 * max(before)  # else the term is zero by construction
     ]
+
+
+def _contrast(test: Test, estimates: Mapping[Key, Estimate]) -> Estimate:
+    if len(test) == 1 and 1.0 in test.values():
+        return estimates[next(iter(test))]
+    return total(weight * estimates[key] for key, weight in test.items())
+
+
+def _add_models(scores: Sequence[Score], contrasts: Sequence[Estimate]) -> None:
+    """It takes a pass back for each contrast or, if they are fewer, for each mean behind them."""
+    means = {each: each.trace for each in scores_in(contrasts) if each.trace is not None}
+    if len(means) > len(contrasts):
+        for score, contrast in zip(scores, contrasts, strict=True):
+            if sums := contrast.traced_sums():
+                score.values += scores_of_models(*sums)
+        return
+    for mean, trace in means.items():
+        of_models = scores_of_models(trace)
+        for score, contrast in zip(scores, contrasts, strict=True):
+            if weight := contrast.parts.get(mean):
+                score.values = blas.daxpy(of_models, score.values, a=weight)  # with no temporary
 
 
 def _checked(estimates: Mapping[Key, Estimate], tables: Mapping[str, str]) -> list[Key]:
