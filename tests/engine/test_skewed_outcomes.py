@@ -73,10 +73,16 @@ def without_its_top(data):
     return data[(data.g == 1) | (data.x < 1.2)]
 
 
-@pytest.mark.parametrize("estimator", ["dr", "reweighted"])
-def test_the_other_group_shows_a_tail_that_the_reference_lacks(monkeypatch, estimator):
+@pytest.fixture
+def no_bias_is_found(monkeypatch):
+    """A warning of bias would come first, and end the checks."""
     monkeypatch.setattr("causaldecomp._engine.cautions.checks.missed_terms", lambda *_: [])
-    monkeypatch.setattr("causaldecomp._methods.kob.one_model.is_biased", lambda *_, **__: False)
+    for name in ("is_biased", "bias_from_a_curve", "biases_from_shapes"):
+        monkeypatch.setattr(f"causaldecomp._methods.kob.one_model.{name}", lambda *_, **__: False)
+
+
+@pytest.mark.parametrize("estimator", ["dr", "reweighted"])
+def test_the_other_group_shows_a_tail_that_the_reference_lacks(no_bias_is_found, estimator):
     data = without_its_top(earnings(1500, share=0.7, slope=0.5))
     mirrored = data.assign(g=1 - data.g, y=data.y * 1e-12)
     fits = (
@@ -88,10 +94,7 @@ def test_the_other_group_shows_a_tail_that_the_reference_lacks(monkeypatch, esti
     assert other.text.split("Their")[1] == note.text.split("Their")[1]
 
 
-def test_a_note_on_quantiles_does_not_hide_an_unseen_tail(monkeypatch):
-    monkeypatch.setattr("causaldecomp._engine.cautions.checks.missed_terms", lambda *_: [])
-    monkeypatch.setattr("causaldecomp._methods.kob.one_model.is_biased", lambda *_, **__: False)
-    monkeypatch.setattr("causaldecomp._methods.kob.one_model.bias_from_a_curve", lambda *_: 0)
+def test_a_note_on_quantiles_does_not_hide_an_unseen_tail(no_bias_is_found):
     data = without_its_top(earnings(1500, share=0.7, slope=0.5))
     fit = cd.kob("y ~ x | g", data, estimator="regression", quantiles=0.5)
     assert notes_of(fit, NoteKind.LINEAR_BEYOND_THE_MEAN)

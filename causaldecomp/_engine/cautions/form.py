@@ -33,11 +33,9 @@ class Equation:
     in_sample: Array
     """The same rows, among the sample's."""
 
-    def select(self, values: Array, block: slice = slice(None)) -> Array:
-        """Along the last axis, from the rows examined to its own, or a `block` of those."""
-        if len(self.rows) == values.shape[-1]:
-            return values[..., block]
-        return values.take(self.rows[block], axis=-1)
+    def select(self, values: Array) -> Array:
+        """Along the last axis, from the rows examined to its own."""
+        return values if len(self.rows) == values.shape[-1] else values.take(self.rows, axis=-1)
 
     @cached_property
     def regression(self) -> Regression:
@@ -125,18 +123,20 @@ def curvature(model: Model, predicted: Array) -> Array:
 
 def screened(equations: Sequence[Equation], covariates: Array) -> Array:
     """For every product at once, its chi-square as if the model had no other terms."""
-    found = np.zeros((len(covariates),) * 2)
-    for each in equations:
-        sums, variances = np.zeros((2, *found.shape))
-        scores = (each.scores / np.abs(each.scores).max(initial=1e-300)).astype(covariates.dtype)
-        for block in chunks(len(each.rows), len(found)):
-            own = each.select(covariates, block)
-            scored = own * scores[block]
-            sums += scored @ own.T
-            scored *= own
-            variances += scored @ scored.T
-        found += sums**2 / (variances + 1e-300)
-    return found
+    return np.asarray(sum(screened_by(each.scores, each.select(covariates)) for each in equations))
+
+
+def screened_by(scores: Array, covariates: Array) -> Array:
+    """The same for one set of scores, which are on the covariates' rows."""
+    sums, variances = np.zeros((2, len(covariates), len(covariates)))
+    scores = (scores / np.abs(scores).max(initial=1e-300)).astype(covariates.dtype)
+    for block in chunks(len(scores), len(covariates)):
+        own = covariates[:, block]
+        scored = own * scores[block]
+        sums += scored @ own.T
+        scored *= own
+        variances += scored @ scored.T
+    return np.asarray(sums**2 / (variances + 1e-300))
 
 
 def left_by(equation: Equation, candidates: Array) -> tuple[Array, Array]:

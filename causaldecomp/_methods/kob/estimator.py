@@ -19,7 +19,6 @@ from ..._notes import Note, NoteKind
 from ..._nuisance.crossfit import Fitter
 from ..._nuisance.model import Model
 from ..._types import Array
-from . import one_model
 from .averages import Members
 from .classical import Classical
 from .counterfactual import Counterfactual
@@ -28,8 +27,9 @@ from .fitted import fitted_models
 from .gelbach import Gelbach
 from .header import header
 from .matching import Matching
-from .measures import MEAN, Measure, Measuring
+from .measures import MEAN, Measure
 from .models import GivenCharacteristics, Models
+from .one_model import of_one_model
 from .refits import missed_in_refits
 from .reweighted import Reweighted
 from .settings import FollowUp, Settings
@@ -92,7 +92,7 @@ class Kob(Estimator):
             self._describe(fit, full, fitter)
             assert fit.overlap is not None
             fit.notes += [*measuring.notes(groups, fit.overlap), *full.notes]
-            fit.checks.append(partial(self._of_one_model, fit.overlap, full, measuring, by_measure))
+            fit.checks.append(partial(of_one_model, full, measuring, by_measure, fit.overlap))
             if isinstance(full, Counterfactual | Reweighted):
                 fit.checks.append(partial(unseen_tail, fit, full, measuring, by_measure[MEAN]))
         return fit
@@ -177,21 +177,3 @@ class Kob(Estimator):
             chance = plain(fitter.whole().predict(self.models.weighting))
         target = 1 - reference if self._settings.one_reference else None
         fit.overlap = Overlap("group", groups, by_level(chance), split.compared, target=target)
-
-    def _of_one_model(
-        self,
-        overlap: Overlap | None,
-        split: Split,
-        measuring: Measuring,
-        terms: Mapping[Measure, Terms],
-    ) -> list[Note]:
-        """Machine learners have a warning of their own."""
-        if not self.models.all_parametric or overlap is None:
-            return []
-        if isinstance(split, Reweighted):
-            return one_model.of_reweighted(split, terms)
-        if isinstance(split, Counterfactual) and split.given.outcome is None:
-            return one_model.of_weighting(split, measuring, terms, overlap)
-        if isinstance(split, Counterfactual) and split.given.group is None:
-            return one_model.of_regression(split, measuring, terms, overlap)
-        return []

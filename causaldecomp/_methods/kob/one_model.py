@@ -1,4 +1,4 @@
-"""Notes on the estimators that have no second model to make up for the first."""
+"""Notes on the estimates that have no second model to make up for the first."""
 
 from collections.abc import Callable, Mapping, Sequence
 
@@ -16,6 +16,8 @@ from .counterfactual import Counterfactual
 from .curvature import bias_from_a_curve
 from .equations import Terms, moved_by_a_bias
 from .measures import MEAN, Measure, Measuring
+from .reweighted import Reweighted
+from .shapes import biases_from_shapes, likeliest_term
 from .split import Split
 from .targets import Target
 
@@ -23,9 +25,28 @@ _MOST_QUANTILES = 5
 _SATURATED = 1e-4
 """Of the odds' weight, what the regression's columns may leave if they have one for each cell."""
 _OUT_OF_BALANCE = "The group model's weights leave the characteristics out of balance"
+_USE_TWO = 'Use estimator="dr", or add squares and products to the formula.'
 
 
-def of_weighting(
+def of_one_model(
+    split: Split, measuring: Measuring, terms: Mapping[Measure, Terms], overlap: Overlap
+) -> list[Note]:
+    """Machine learners have a warning of their own, and a pooled model defines its estimand."""
+    if not (split.models.all_parametric and isinstance(split, Counterfactual | Reweighted)):
+        return []
+    notes: list[Note] = []
+    if isinstance(split, Reweighted):
+        notes = _of_reweighted(split, terms)
+    elif split.given.outcome is None:
+        notes = _of_weighting(split, measuring, terms, overlap)
+    elif split.given.group is None:
+        notes = _of_regression(split, measuring, terms, overlap)
+    if any(note.serious for note in notes):
+        return notes
+    return _of_curved_targets(split, measuring, terms) or notes
+
+
+def _of_weighting(
     split: Counterfactual, measuring: Measuring, terms: Mapping[Measure, Terms], overlap: Overlap
 ) -> list[Note]:
     """Least squares stands in for the outcome model. Right odds balance its predictions."""
@@ -47,12 +68,12 @@ def of_weighting(
     return _notes(_OUT_OF_BALANCE, split, terms, imbalance, observed=True)
 
 
-def of_reweighted(split: Split, terms: Mapping[Measure, Terms]) -> list[Note]:
+def _of_reweighted(split: Split, terms: Mapping[Measure, Terms]) -> list[Note]:
     errors = {measure: own["reweighting_error"] for measure, own in terms.items()}
     return _notes(_OUT_OF_BALANCE, split, terms, errors.__getitem__, observed=True)
 
 
-def of_regression(
+def _of_regression(
     split: Counterfactual, measuring: Measuring, terms: Mapping[Measure, Terms], overlap: Overlap
 ) -> list[Note]:
     """A logit stands in for the group model. A right regression's residuals vanish under its odds.
@@ -81,6 +102,22 @@ def of_regression(
     if bias := bias_from_a_curve(split, measuring.target(MEAN).values, terms[MEAN]):
         return _note(cause, {MEAN: bias})
     return _beyond_the_mean(list(terms))
+
+
+def _of_curved_targets(
+    split: Counterfactual | Reweighted, measuring: Measuring, terms: Mapping[Measure, Terms]
+) -> list[Note]:
+    """Where least squares cannot be right, even "dr" has only its weights to rest on."""
+    examined = {measure: terms[measure] for measure in _examined(list(terms))}
+    if not (biases := biases_from_shapes(split, measuring, examined)):
+        return []
+    cause = "The groups differ in more than the means of their characteristics"
+    if term := likeliest_term(split, next(iter(biases.values())).curve):
+        cause += f", such as in {term}"
+    cause += ". The model misses how that bears on the outcome"
+    robustly = "" if split.settings.estimator == "dr" else 'estimator="dr", '
+    advice = f'Add squares and products to the formula, or use {robustly}learner="gbm".'
+    return _note(cause, {measure: bias.size for measure, bias in biases.items()}, advice)
 
 
 def _beyond_the_mean(measures: Sequence[Measure]) -> list[Note]:
@@ -113,12 +150,11 @@ def _notes(
     return _note(cause, biases) if biases else []
 
 
-def _note(cause: str, biases: Mapping[Measure, float]) -> list[Note]:
+def _note(cause: str, biases: Mapping[Measure, float], advice: str = _USE_TWO) -> list[Note]:
     sizes = [f"{roughly(abs(bias))} {measure.place}" for measure, bias in biases.items()]
     text = (
         f"{cause}, which biases the split of the gap by about {listing(sizes, quote=False)}. The "
-        'intervals do not allow for it. Use estimator="dr", or add squares and products to the '
-        "formula."
+        f"intervals do not allow for it. {advice}"
     )
     return [Note(NoteKind.MISSED_TERM, text)]
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from ..._engine.sample import A
+from ..._inference.estimate import Estimate
 from ..._nuisance.crossfit import Fitter, Log
 from ..._types import Array
 from . import equations
@@ -43,11 +44,14 @@ class Reweighted(Split):
     def weights(self) -> Array:
         return self._odds.weights
 
+    def means(self, targets: Sequence[Target]) -> list[Estimate]:
+        return self._copy.means(targets)
+
     def terms(self, batch: Batch, means: Sequence[Means]) -> list[Terms]:
         found = []
         for (target, copied), observed in zip(self._targets(batch), means, strict=True):
             r, o = (observed.a, observed.b) if self.reference == A else (observed.b, observed.a)
-            (c,) = self._copy.means([copied])
+            (c,) = self.means([copied])
             c_by_r = mean_prediction([(1.0, self._in_r.fit(target))], self._copy)
             o_by_c = mean_prediction([(1.0, self._in_c.fit(copied))], self.groups[self.other])
             parts = self._split(Priced(r, c_by_r, c, o_by_c, o))

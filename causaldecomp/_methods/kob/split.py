@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from ..._engine.cautions.stand_in import StandIn
 from ..._engine.sample import A, B, Sample
 from ..._formula.grammar import Term
 from ..._inference.estimate import Estimate, Population
@@ -15,7 +16,6 @@ from .equations import Means, Terms
 from .measures import Batch
 from .models import GivenCharacteristics, Models
 from .regressions import Equation
-from .stand_in import StandIn
 
 INTERCEPT = "(intercept)"
 Blocks = Mapping[Any, Sequence[Term | None]]
@@ -74,10 +74,11 @@ class Split(ABC):
         return self.fitter.weights
 
     def stand_in(self, outcome: Array) -> StandIn:
-        """For an outcome model, on the terms of the group model."""
+        """For an outcome model, on its terms or else on those of the group model."""
         if self._stand_in is None:
-            assert self.given.group is not None
-            model = self.models.outcome_stand_in(self.given.group.model.features.terms, outcome)
+            own = self.given.outcome or self.given.group
+            assert own is not None
+            model = self.models.outcome_stand_in(own.model.features.terms, outcome)
             self._stand_in = StandIn(model, self.groups[self.reference].weights)
         return self._stand_in
 

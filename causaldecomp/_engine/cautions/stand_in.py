@@ -1,12 +1,14 @@
-"""Least squares in the reference group, for the checks of an estimator that has no such model."""
+"""Least squares on an outcome model's columns and rows, for any target that a check needs."""
+
+from functools import cached_property
 
 import numpy as np
 
-from ..._engine.cautions.form import examined
 from ..._nuisance.families import LeastSquares
 from ..._nuisance.glm import Regression
 from ..._nuisance.model import Model
 from ..._types import Array
+from .form import examined
 
 _TIMES_THE_ROWS = 2.0
 """Of those that a search examines. The coefficients' error then adds next to nothing to a test."""
@@ -15,11 +17,17 @@ _TIMES_THE_ROWS = 2.0
 class StandIn:
     def __init__(self, model: Model, weights: Array) -> None:
         """Some of a long sample's rows will do, unless a wide factor has rare levels to miss."""
-        self.model, self._values = model, model.features.values
+        self.model, self._values, self.size = model, model.features.values, len(weights)
         needs_all = bool(self._values.factors)
-        rows = np.flatnonzero(weights) if needs_all else examined(weights, _TIMES_THE_ROWS)
-        self._regression = Regression.on(model.basis, weights, rows)
-        self.predicted = self.predict(model.target)
+        self.rows = np.flatnonzero(weights) if needs_all else examined(weights, _TIMES_THE_ROWS)
+        self._regression = Regression.on(model.basis, weights, self.rows)
+        self.weights = self._regression.weights
+        """Of its rows, summing to one."""
+
+    @cached_property
+    def predicted(self) -> Array:
+        """The model's own target."""
+        return self.predict(self.model.target)
 
     def predict(self, target: Array) -> Array:
         """On all the rows."""

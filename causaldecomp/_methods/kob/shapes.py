@@ -1,0 +1,111 @@
+"""The bias of a linear model whose target must curve, where the groups differ in more than means.
+
+The chance of lying above a quantile is never linear, nor as a rule is the mean of a skewed
+outcome. The counterfactual then rests on its weights, which must balance that curve too.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._engine.cautions import form
+from ..._engine.cautions.examined import Examined
+from ..._engine.cautions.stand_in import StandIn
+from ..._engine.cautions.working_model import WorkingModel
+from ..._inference.estimate import Estimate
+from ..._types import Array
+from .counterfactual import Counterfactual
+from .equations import Terms
+from .measures import MEAN, Measure, Measuring
+from .reweighted import Reweighted
+from .split import Split
+
+_SKEWED = 0.75
+_LARGE, _BEYOND_CHANCE = 0.75, 2.3
+"""In standard errors of a term, and of the imbalance."""
+_BELIEF, _BELIEF_AT_THE_MEAN, _DOUBT = 1.0, 0.5, 0.5
+"""How much of the working model's curve is expected, before the rows are asked, give or take.
+
+A mean can be linear however skewed the outcome is.
+"""
+_PLAIN_IMBALANCE = 3.0**2
+
+
+class Bias(NamedTuple):
+    size: float
+    curve: Array
+    """What the linear model leaves of the target's mean, on all the rows."""
+
+
+def biases_from_shapes(
+    split: Counterfactual | Reweighted, measuring: Measuring, terms: Mapping[Measure, Terms]
+) -> dict[Measure, Bias]:
+    """The large ones, for an estimator with one reference group and parametric models."""
+    measures = [each for each in terms if each != MEAN or _mean_may_curve(split)]
+    if not measures:
+        return {}
+    sample, stand_in = split.sample, split.stand_in(measuring.target(MEAN).values)
+    model, imbalance = WorkingModel(stand_in, sample.outcome), _imbalance(split)
+    found = {}
+    for measure in measures:
+        target = measuring.linearized(split, measure)
+        expected = model.expected(target)
+        curve = expected - stand_in.predict(expected)
+        if curve @ curve <= 1e-12 * (expected @ expected):  # as with a single factor
+            continue
+        implied = Estimate.of(imbalance @ curve, imbalance * curve)
+        if abs(implied.value) <= _BEYOND_CHANCE * sample.rough_error(implied):
+            continue
+        belief = _BELIEF_AT_THE_MEAN if measure == MEAN and not split.settings.ranks else _BELIEF
+        size = implied.value * _borne_out(split, stand_in, curve, target, belief)
+        own = terms[measure]  # where `explained` has only the linear part, the rest takes the curve
+        moved = own.get("specification_error", own["explained"]), own["unexplained"]
+        least = min(map(sample.rough_error, moved))
+        if abs(size) > _LARGE * least > 0:
+            found[measure] = Bias(size, curve)
+    return found
+
+
+def likeliest_term(split: Split, curve: Array) -> str | None:
+    """Of the squares and products that are plainly out of balance, the one most like the curve."""
+    sample, weights = split.sample, split.fitter.weights
+    examined = Examined(sample, split.given.terms, weights, np.flatnonzero(weights))
+
+    def chi_squares(scores: Array) -> Array:
+        own = scores[examined.rows]
+        return np.asarray(form.screened_by(own, examined.covariates)[examined.pairs])
+
+    out_of_balance = chi_squares(_imbalance(split))
+    if not (is_plain := out_of_balance > _PLAIN_IMBALANCE).any():
+        return None
+    alike = chi_squares(split.groups[split.reference].weights * curve)
+    return examined.product_term(int(np.argmax(is_plain * out_of_balance * alike)))
+
+
+def _imbalance(split: Split) -> Array:
+    """The weights that the counterfactual stands for, less those that it has."""
+    return np.asarray(split.groups[split.other].weights - split.weights)
+
+
+def _mean_may_curve(split: Split) -> bool:
+    """Any other model than least squares has a curve of its own, and other weights."""
+    model = split.given.outcome and split.given.outcome.model
+    if model and not (model.is_least_squares and model.basis.values.offset is None):
+        return False
+    if split.settings.ranks:
+        return True
+    own = split.sample.outcome[form.examined(split.groups[split.reference].weights)]
+    own = (own - own.mean()) / (own.std() or 1.0)
+    return bool(abs(own @ own**2) > _SKEWED * len(own))
+
+
+def _borne_out(
+    split: Split, stand_in: StandIn, curve: Array, target: Array, belief: float
+) -> float:
+    """The curve's coefficient in the reference group, drawn to `belief` as far as it is unsure."""
+    weights = split.groups[split.reference].weights * curve
+    scores = weights * (target - stand_in.predict(target)) / (weights @ curve + 1e-300)
+    coefficient = Estimate.of(scores.sum(), scores)
+    trust = _DOUBT**2 / (_DOUBT**2 + split.sample.rough_error(coefficient) ** 2)
+    return max(belief + trust * (coefficient.value - belief), 0.0)
