@@ -23,6 +23,7 @@ from ..._nuisance.model import Model
 from ..._types import Array
 from . import equations
 from .baseline import unlike_in_baseline
+from .common_effects import across_groups
 from .confounder_fit import confounders_off
 from .equations import Means, Nuisances
 from .missed import missed_by_outcome
@@ -217,18 +218,8 @@ class ByRegression(_Equalization):
             weights = fitter.weights
             fit.checks.append(partial(unlike_in_baseline, models, fit, weights))
             fit.checks.append(partial(self._missed_terms, models.outcome, full, fit, weights))
-            fit.checks.append(_common_effects)
+            fit.checks.append(across_groups)
         return fit
-
-
-def _common_effects() -> list[Note]:
-    """The assumption buys an error for the reduction that is smaller than its own test's."""
-    text = (
-        "This estimator takes each mediator's effect to be the same in both groups. A difference "
-        "that is too small to detect can put the reduction and remaining outside their intervals. "
-        "The default estimator allows for one."
-    )
-    return [Note(NoteKind.COMMON_EFFECTS, text, serious=False)]
 
 
 class DoublyRobust(_Equalization):

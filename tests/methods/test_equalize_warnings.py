@@ -1,0 +1,81 @@
+"""What `equalize` says of an outcome model that no second model makes up for."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from caution_helpers import said
+
+import causaldecomp as cd
+from causaldecomp._notes import NoteKind
+
+FORMULA = "y ~ m | g | z"
+
+
+def mediated(outcome, size=6000, seed=0, link=0.8, shift=0.5):
+    """With the true reduction. The mediator follows the confounder by `link`."""
+    r = np.random.default_rng(seed)
+    g, (z, of_b) = r.integers(2, size=size), r.normal(size=(2, size))
+    z += 0.3 * g
+    m, as_b = link * z + shift * g + r.normal(size=size), link * of_b + r.normal(size=size)
+    data = pd.DataFrame({"y": outcome(m, z) + r.normal(size=size), "m": m, "z": z, "g": g})
+    return data, (outcome(m, z) - outcome(as_b, z))[g == 1].mean()
+
+
+def errors_off(fit, truth):
+    return abs(fit.params["reduction"] - truth) / fit.bse["reduction"]
+
+
+def notes_on_common_effects(fit):
+    return [note for note in fit._record.notes if note.kind is NoteKind.COMMON_EFFECTS]
+
+
+def test_a_mediators_product_with_a_confounder_is_named():
+    data, truth = mediated(lambda m, z: 0.3 * m + z + 0.25 * m * z)
+    biased = cd.equalize(FORMULA, data)
+    mended = cd.equalize(FORMULA, data, formulas={"outcome": "g * m + m * z"})
+    assert errors_off(biased, truth) > 3 > errors_off(mended, truth)
+    assert "would fit better with m:z" in said(biased) and not mended.notes
+
+
+@pytest.mark.parametrize("cancels", [False, True])
+def test_two_missed_terms_whose_biases_cancel_are_seldom_a_cause(cancels):
+    """Each square is missed plainly, and both mediators vary less in group 1."""
+    truth, fits = 0 if cancels else 0.2 * (0.7**2 - 1), []
+    for seed in range(20):
+        r = np.random.default_rng(seed)
+        g = r.integers(2, size=3000)
+        m, other = r.normal(0, 1 - 0.3 * g, (2, len(g)))
+        y = r.normal(0.5 * m + 0.2 * (m**2 - cancels * other**2))
+        data = pd.DataFrame({"y": y, "m": m, "other": other, "g": g})
+        fits.append(cd.equalize("y ~ m + other | g", data))
+    missed = np.mean([errors_off(fit, truth) > 1.96 for fit in fits])
+    warned = np.mean([bool(said(fit)) for fit in fits])
+    assert max(missed, warned) <= 0.25 if cancels else min(missed, warned) > 0.9
+
+
+@pytest.mark.parametrize("estimator", ["imputation", "regression"])
+def test_effects_that_multiply_miss_in_silence_seldom(estimator):
+    def outcome(m, z):
+        return 1.5 * np.exp(0.25 * m + 0.4 * z)
+
+    _, truth = mediated(outcome, 1_000_000)
+    samples = (mediated(outcome, 4000, seed)[0] for seed in range(30))
+    fits = [cd.equalize(FORMULA, data, estimator=estimator) for data in samples]
+    missed = [fit for fit in fits if errors_off(fit, truth) > 1.96]
+    assert len(missed) > 10 and sum(not said(fit) for fit in missed) <= 2
+
+
+def test_a_right_model_is_seldom_warned_of():
+    samples = (mediated(lambda m, z: 0.3 * m + z, 1500, seed)[0] for seed in range(80))
+    assert np.mean([bool(said(cd.equalize(FORMULA, data))) for data in samples]) <= 0.1
+
+
+@pytest.mark.parametrize("link", [0, 1.5])
+def test_a_mediator_that_follows_a_confounder_closely_gets_a_note(link):
+    """The note is due where allowing for their product would add much to the error."""
+    data, _ = mediated(lambda m, z: z + 0 * m, link=link, shift=0.3)
+    additive = cd.equalize(FORMULA, data)
+    crossed = cd.equalize(FORMULA, data, formulas={"outcome": "g * m + m * z"})
+    ratio = crossed.bse["reduction"] / additive.bse["reduction"]
+    assert bool(notes_on_common_effects(additive)) == (ratio > 1.1) == bool(link)
+    assert not notes_on_common_effects(crossed)
