@@ -13,7 +13,10 @@ from ..._inference.estimate import Estimate
 from ..._messages import listing, roughly
 from ..._notes import Note, NoteKind
 from ..._nuisance.crossfit import Fold
+from ..._nuisance.families import LeastSquares
 from ..._nuisance.fit import Fit
+from ..._nuisance.glm import Regression
+from ..._nuisance.model import Model
 from ..._types import Array
 from .confounders import Confounder
 from .imputation import Integral, PlugIn
@@ -36,29 +39,47 @@ def confounders_off(
     """
     if not imputer.models or not sample.roles.within:
         return []
-    residuals = []
-    for model in imputer.models:
-        predicted = by_level(fold.parametric(model)(model.features.values))[:, 1:]
-        several = predicted.shape[1] > 1
-        own = model.target[:, None]
-        residuals.append((own == np.arange(1, model.classes) if several else own) - predicted)
     first = imputer.models[0]
     regression, biases = fold.regression(first), []
     for (a, _), reduction in reductions.items():
         weights = standardized[a]
-        rows = form.spaced(np.flatnonzero(weights), _ROWS_FOR_AN_EFFECT)
-        effects = (_effects(imputer, outcome, each, rows) for each in imputer.confounders)
-        index = np.sum([own @ effect for own, effect in zip(residuals, effects, strict=True)], 0)
+        if isinstance(imputer, PlugIn):
+            effects = imputer.effects(outcome)
+        else:
+            rows = form.spaced(np.flatnonzero(weights), _ROWS_FOR_AN_EFFECT)
+            effects = [_effects(imputer, outcome, each, rows) for each in imputer.confounders]
+        index = _residual_effect(imputer.models, effects, fold, regression)
         beyond = weights - regression.leverage(weights @ first.features.values)
-        bias = Estimate.of(weights @ index, beyond * index)
+        bias = Estimate.of(float(weights @ index), beyond * index)
         if is_biased(sample, bias, [reduction], observed=False):
             biases.append(abs(bias.value))
     return [_note(sample, max(biases))] if biases else []
 
 
-def _effects(
-    imputer: PlugIn | Integral, outcome: Fit, confounder: Confounder, rows: Array
-) -> Sequence[float]:
+def _residual_effect(
+    models: Sequence[Model], effects: Sequence[Array], fold: Fold, regression: Regression
+) -> Array:
+    """The sum of each model's residuals times their effects.
+
+    Least squares on the columns of the `regression` takes one fit for all.
+    """
+    values = regression.all_values
+    found, linear = np.zeros((2, len(values)))
+    for model, effect in zip(models, effects, strict=True):
+        is_plain = model.is_least_squares and len(effect) == 1 and values.offset is None
+        if is_plain and model.features.values is values:
+            linear += effect[0] * model.target
+            continue
+        predicted = by_level(fold.parametric(model)(model.features.values))[:, 1:]
+        own = model.target[:, None]
+        observed = own == np.arange(1, model.classes) if len(effect) > 1 else own
+        found += (observed - predicted) @ effect
+    if linear.any():
+        found += linear - regression.fit(LeastSquares(), linear)(values)
+    return np.asarray(found)
+
+
+def _effects(imputer: Integral, outcome: Fit, confounder: Confounder, rows: Array) -> Array:
     """On the mean prediction for some rows: of one unit, or of each later level."""
     if confounder.levels:
         points, step = np.arange(len(confounder.levels.labels)), 1.0
@@ -68,7 +89,7 @@ def _effects(
     setting = confounder.at(np.repeat(points, len(rows)))
     predicted = outcome(imputer.outcome.features.at(setting, np.tile(rows, len(points))))
     means = predicted.reshape(len(points), -1).mean(axis=1)
-    return list((means[1:] - means[0]) / (step or 1.0))
+    return np.asarray((means[1:] - means[0]) / (step or 1.0))
 
 
 def _note(sample: Sample, bias: float) -> Note:

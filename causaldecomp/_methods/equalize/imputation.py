@@ -88,6 +88,10 @@ class PlugIn:
             found[pair][rows] = imputed
         return found
 
+    def effects(self, outcome: Fit) -> list[Array]:
+        """Each confounder's on the outcome: of one unit, or of each later level."""
+        return [step @ outcome.coefficients for step in self._steps]
+
     def errors(
         self, fold: Fold, outcome: Fit, weights: dict[tuple[int, int], Array]
     ) -> dict[Any, Estimate]:
