@@ -9,6 +9,7 @@ from caution_helpers import drawn, said, shifted
 from scipy import special
 
 import causaldecomp as cd
+from causaldecomp._engine.cautions import form
 from causaldecomp._notes import LARGE_BIAS, NoteKind
 
 SHAPES = {
@@ -330,3 +331,18 @@ def test_a_jackknife_of_few_groups_does_not_hide_a_missed_term(groups):
     }
     design = {"weights": "w", "replicate_weights": list(columns)}
     assert "with I(z^2)" in said(cd.decompose("y ~ d | g | z", data.assign(**columns), **design))
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"weights": "mild"}, {"folds": 2}, {"learner": {"propensity": "probit"}}],
+    ids=str,
+)
+def test_a_statistic_on_all_rows_is_foreseen_where_the_scores_are_solved(monkeypatch, options):
+    forecasts, exact, foreseen, on_all_rows = [], [], form.foreseen, form.on_all_rows
+    monkeypatch.setattr(form, "foreseen", lambda *a: forecasts.append(foreseen(*a)) or forecasts[0])
+    monkeypatch.setattr(form, "on_all_rows", lambda *a: exact.append(on_all_rows(*a)) or exact[0])
+    data = lopsided("I(z^2)", 0.06, 0.6).assign(mild=lambda rows: rows.w**0.3)
+    cd.decompose("y ~ d | g | x + z", data, **options)
+    is_solved = not options.keys() & {"folds", "learner"}
+    assert forecasts[0][0] == (pytest.approx(exact[0][1][0], rel=0.3) if is_solved else np.inf)

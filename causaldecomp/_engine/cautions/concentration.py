@@ -39,21 +39,19 @@ def thin_variances(
     kurtosis of φ.
     """
     found, widest, parts = {}, 0.0, np.zeros(len(weights))
-    shares = weights / weights.sum()
-    effective, inverse = 1 / (shares @ shares), 1 / shares
-    squares = np.empty(len(weights))
+    effective, inverse = effective_count(weights), weights.sum() / weights
+    squares, tilt = np.empty(len(weights)), inverse * np.sqrt(inverse)
     for key, scores in estimates.items():
-        np.square(np.multiply(scores, inverse, out=squares), out=squares)
-        variance = float(shares @ squares)
+        variance = float(np.square(scores, out=squares) @ inverse)
         widest = max(widest, variance)
         if variance > 1e-20 * widest:  # else the term is zero by construction
-            squares /= variance
+            squares *= 1 / variance
             parts += squares
-            squares *= squares
+            squares *= tilt
+            kurtosis = squares @ squares
             least = _THIN_ROWS if key.measure == "mean" else _THIN_ROWS_OF_A_SPREAD
-            if effective / (shares @ squares) < least:
+            if effective / kurtosis < least:
                 found[key] = scores / max(scores.max(), -scores.min())
-    parts *= np.square(shares, out=squares)
     return found, parts
 
 

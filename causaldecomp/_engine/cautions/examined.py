@@ -14,6 +14,8 @@ from . import form
 from .form import Fitted
 from .patterns import Part, Pattern, patterns_of
 
+_NEAR = 0.7
+"""Of a critical statistic, what its forecast must reach to be worth a pass over the features."""
 _pairs_of = cache(np.triu_indices)
 
 
@@ -109,16 +111,28 @@ class Side:
                 found += form.chi_squares(equation, rest, examined.clusters)
         return found
 
-    def tested_on_all(self, columns: Sequence[Array]) -> Array:
-        """The same for columns on all the sample's rows."""
-        examined, found = self._examined, np.zeros(len(columns))
-        weights, clusters = examined.all_weights, examined.sample.dependent
+    def tested_on_all(self, columns: Sequence[Array], critical: float) -> Array:
+        """The same for columns on all the sample's rows. Zero if none nears a `critical` z."""
+        examined = self._examined
         some = np.array([column[examined.rows] for column in columns])
-        for fitted, equation in zip(self._fitted, self.equations, strict=True):
+        share, rough = len(examined.rows) / examined.used, np.zeros(len(columns))
+        tested = []
+        for equation, scores in zip(self.equations, self._all_scores, strict=True):
             if len(equation.rows) > 1:
                 left = form.left_by(equation, some)
-                found += form.on_all_rows(fitted, weights, columns, left, clusters)[1]
+                rough += form.foreseen(equation, scores, columns, left[0], share)
+                tested.append((equation.model, scores, left))
+        found = np.zeros(len(columns))
+        if normal(rough, len(self.equations)).max() > _NEAR * critical:
+            for model, scores, left in tested:
+                found += form.on_all_rows(model, scores, columns, left, examined.sample.dependent)[
+                    1
+                ]
         return found
+
+    @cached_property
+    def _all_scores(self) -> list[Array]:
+        return [each.scores(self._examined.all_weights) for each in self._fitted]
 
 
 def normal(chi_squares: Array | float, df: int) -> Array:

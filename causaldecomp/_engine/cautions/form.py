@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -18,6 +18,8 @@ from ..._types import Array
 from ..sample import Sample
 
 _MOST_COVARIATES = 60
+_SOLVED = 1e-4
+"""In standard errors, the sum of scores that no folds, clipping or other link have shifted."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,13 @@ class Equation:
         values = self.model.features.values[self.in_sample]
         return Regression(values, self.weights * np.maximum(self.curvature, 1e-12))
 
+    def for_target(self, target: Array) -> "Equation":
+        """If it is of least squares, that of another target on the rows examined."""
+        residuals, _ = left_by(self, target[None])
+        other = replace(self, scores=self.weights * residuals[0])
+        vars(other)["regression"] = self.regression
+        return other
+
 
 class Fitted(NamedTuple):
     """A model, or one of its levels, on all the sample's rows."""
@@ -53,6 +62,14 @@ class Fitted(NamedTuple):
 
     def on(self, rows: Array, weights: Array) -> Equation:
         return equation_of(self.model, self.target[rows], self.predicted[rows], rows, weights[rows])
+
+    def scores(self, weights: Array) -> Array:
+        """Zero outside the model's rows."""
+        found = self.target - self.predicted
+        found *= weights
+        if self.model.rows is not None:
+            found *= self.model.rows
+        return np.asarray(found)
 
 
 def examined(weights: Array, times: float = 1.0) -> Array:
@@ -158,23 +175,36 @@ def chi_squares(equation: Equation, rest: Array, clusters: Array | None) -> Arra
 
 
 def on_all_rows(
-    fitted: Fitted,
-    weights: Array,
+    model: Model,
+    scores: Array,
     candidates: Sequence[Array],
     left: tuple[Array, Array],
     clusters: Array | None,
 ) -> tuple[Array, Array]:
     """Each one's score and chi-square in the whole sample. `left` is `left_by` on some rows."""
-    model, (rest, projection) = fitted.model, left
-    scores = np.zeros((len(candidates), len(weights)))
+    rest, projection = left
+    found = np.zeros((len(candidates), len(scores)))
     new = np.flatnonzero(rest.any(axis=1)).tolist()
     for rows, values in model.features.values.blocks(len(projection)) if new else ():
-        residuals = (fitted.target[rows] - fitted.predicted[rows]) * weights[rows]
-        if model.rows is not None:
-            residuals *= model.rows[rows]
-        for at in new:
-            scores[at, rows] = (candidates[at][rows] - values @ projection[:, at]) * residuals
-    return _score_tests(scores, clusters)
+        for at, spanned in zip(new, (values @ projection[:, new]).T, strict=True):
+            own = np.subtract(candidates[at][rows], spanned, out=found[at, rows])
+            own *= scores[rows]
+    return _score_tests(found, clusters)
+
+
+def foreseen(
+    equation: Equation, scores: Array, candidates: Sequence[Array], rest: Array, share: float
+) -> Array:
+    """About those chi-squares, with no pass over the features, or infinity if that cannot be.
+
+    Scores that solve their equations give a candidate the sum that they give its `rest`. The
+    variance comes from the equation's rows, which are that `share` of all.
+    """
+    if abs(scores.sum()) > _SOLVED * math.sqrt(scores @ scores):
+        return np.full(len(candidates), math.inf)
+    sums = np.array([each @ scores for each in candidates])
+    variances = squared_lengths(rest * equation.scores) / share
+    return np.asarray(np.divide(sums**2, variances, out=0 * sums, where=variances > 0))
 
 
 def _score_tests(scores: Array, clusters: Array | None) -> tuple[Array, Array]:

@@ -5,7 +5,7 @@ leave out. Each candidate gets a robust score test in each.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Container, Hashable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -67,10 +67,15 @@ class Search:
             for level, chance in list(enumerate(overlap.probabilities.T))[1:]
         ]
         self._weighting = Side.of(self._examined, levels)
+        self._linear: dict[Hashable, form.Equation] = {}
+        """Least squares on each outcome model's columns."""
+        self._balanced: set[str] = set()
+        """The squares and products of which all the rows show that the weights do not miss them."""
 
     def given(self, outcomes: Sequence[tuple[Model, Array]]) -> str | None:
         """The term whose absence biases the most. The models, with predictions, share no row."""
         outcome = Side.of(self._examined, [Fitted(m, m.target, own) for m, own in outcomes])
+        self._linear = {e.model.identity: e for e in outcome.equations if e.model.is_least_squares}
         return self._worst(outcome, _AT_THE_MEAN)
 
     def by_least_squares(self, outcomes: Sequence[Model], target: Array) -> str | None:
@@ -80,11 +85,13 @@ class Search:
         """
         equations, rows, weights = [], self.rows, self._examined.weights
         for model in outcomes:
-            linear = replace(model, kind="signal", learner=GLM)
-            unfitted = form.equation_of(linear, target, np.zeros(len(target)), rows, weights)
-            if len(unfitted.rows) > 1:
-                residuals, _ = form.left_by(unfitted, target[None])
-                equations.append(replace(unfitted, scores=unfitted.weights * residuals[0]))
+            if model.identity not in self._linear:
+                linear = replace(model, kind="signal", learner=GLM)
+                self._linear[model.identity] = form.equation_of(
+                    linear, target, target, rows, weights
+                )
+            if len(self._linear[model.identity].rows) > 1:
+                equations.append(self._linear[model.identity].for_target(target))
         return self._worst(Side(self._examined, equations), _BEYOND_THE_MEAN) if equations else None
 
     def _worst(self, outcome: Side, bar: _Bar) -> str | None:
@@ -98,24 +105,28 @@ class Search:
             for sure, other in orders if self._lopsided < math.inf else ():
                 candidates = lopsided(self._examined, sure, other, self._lopsided)
                 settled |= self._on_all_rows(candidates, sure, other, bar.on_all)
-            if term := _largest(settled) or _largest(on_some(outcome, bar.on_some) | settled):
+            if term := _largest(settled) or _largest(on_some(outcome, bar.on_some, settled)):
                 return term
         return None
 
-    def _of_products(self, outcome: Side, least: float) -> dict[str, float]:
-        """The biases from the likeliest squares and products."""
+    def _of_products(
+        self, outcome: Side, least: float, settled: Container[str]
+    ) -> dict[str, float]:
+        """The biases from the likeliest squares and products, but for those that are `settled`."""
         if not self._examined.factors or self._weighting.products.max() <= _PRODUCT_SCREEN:
             return {}
         in_both = np.minimum(outcome.products, self._weighting.products)
-        shortlist = _shortlist(in_both, _PRODUCT_SCREEN)
-        if not shortlist:
+        terms = {at: self._examined.product_term(at) for at in _shortlist(in_both, _PRODUCT_SCREEN)}
+        if not (shortlist := [at for at, term in terms.items() if term not in settled]):
             return {}
         among_many = -special.ndtri(math.sqrt(_FALSE_ALARMS / len(in_both)) / 2)
         columns = self._examined.products(shortlist)
         biases = self._biases(outcome, columns, columns, max(_PRODUCT_STATISTIC, among_many, least))
-        return dict(zip(map(self._examined.product_term, shortlist), biases, strict=True))
+        return {terms[at]: bias for at, bias in zip(shortlist, biases, strict=True)}
 
-    def _of_patterns(self, outcome: Side, least: float) -> dict[str, float]:
+    def _of_patterns(
+        self, outcome: Side, least: float, settled: Container[str]
+    ) -> dict[str, float]:
         """The same for terms of many columns.
 
         What the one model misses of a pattern is a single column, which is then tested in the
@@ -124,7 +135,7 @@ class Search:
         suspects = [each for each in self._weighting.suspects if each.z > _PATTERN_SCREEN]
         rough = [min(each.z, outcome.suspect(each.pattern).z) for each in suspects]
         chosen = [suspects[at] for at in _shortlist(np.array(rough), _PATTERN_SCREEN)]
-        if not chosen:
+        if not (chosen := [each for each in chosen if each.pattern.term not in settled]):
             return {}
         for_outcome = np.array([each.pattern.fitted(each.part) for each in chosen])
         for_weighting = np.array([each.pattern.fitted(outcome.parts[0]) for each in chosen])
@@ -152,14 +163,17 @@ class Search:
         self, candidates: Sequence[Candidate], sure: Side, other: Side, least: float
     ) -> dict[str, float]:
         """The biases from what the `sure` side misses badly, with the other tested on all rows."""
-        if not candidates:
-            return {}
+        harmless = {each.term: 0.0 for each in candidates}
+        if not candidates or (other is self._weighting and harmless.keys() <= self._balanced):
+            return harmless
         columns = [each.column(self._examined) for each in candidates]
-        on_all = other.tested_on_all(columns)
-        weaker = normal(on_all, len(other.equations))
         critical = max(-special.ndtri(_FALSE_ALARMS / len(candidates)), least)
+        on_all = other.tested_on_all(columns, critical)
+        weaker = normal(on_all, len(other.equations))
         if weaker.max() <= critical:
-            return {each.term: 0.0 for each in candidates}
+            if other is self._weighting:  # another measure need not ask again
+                self._balanced |= {each.term for each in candidates if each.suspect is None}
+            return harmless
         on_some = sure.tested(np.array([column[self.rows] for column in columns]))
         biases = (
             self._sensitivity * np.sqrt(on_some * on_all / len(self.rows)) * (weaker > critical)

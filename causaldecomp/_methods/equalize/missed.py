@@ -23,6 +23,7 @@ from .models import Pair
 _LARGE_IF_SURE, _LARGE_IF_LIKELY = 0.6, 1.25
 """The bias that counts, in standard errors, by how plainly some term is missed."""
 _LEAST_ROWS, _SHARE_OF_ROWS = 5000, 1 / 4
+_MOST_PARTNERS = 10_000
 
 
 def missed_by_outcome(
@@ -51,15 +52,15 @@ def missed_by_outcome(
     equation = fitted.on(some, weights)
     rest, projection = form.left_by(equation, np.array([each[some] for each in on_all]))
     scores, chi_squares = form.on_all_rows(
-        fitted, weights, on_all, (rest, projection), sample.dependent
+        model, fitted.scores(weights), on_all, (rest, projection), sample.dependent
     )
     is_sure, is_likely = chi_squares > candidates.sure, chi_squares > candidates.likely
     share = equation.weights.sum() / weights.sum()
     information = (rest * (equation.weights * equation.curvature / share)) @ rest.T
     coefficients = np.linalg.lstsq(information, scores, rcond=1e-8)[0]
     large = _LARGE_IF_SURE if is_sure.any() else _LARGE_IF_LIKELY
-    for (a, b), reduction in reductions.items() if is_likely.any() else ():
-        partners = _partners(sample.groups.codes[rows], weights[rows], chances[rows], a, b)
+    for pair, reduction in reductions.items() if is_likely.any() else ():
+        partners = _partners(sample.groups.codes, weights, chances, rows, pair)
         if partners is None:
             continue
         own, other = partners
@@ -101,17 +102,19 @@ def _note(model: Model, candidates: Candidates, blame: Array, is_sure: Array) ->
 
 
 def _partners(
-    groups: Array, weights: Array, chances: Array, a: int, b: int
+    groups: Array, weights: Array, chances: Array, rows: Array, pair: Pair
 ) -> tuple[Array, Array] | None:
-    """Rows of a and of b, standardized, and paired so that their baseline covariates are alike."""
-    count, found = len(groups), []
-    shuffled = np.random.default_rng(0).permutation(count)  # ties must not follow the file's order
-    order = shuffled[np.argsort((chances[:, a] - chances[:, b])[shuffled], kind="stable")]
-    for g in (a, b):
-        own = order[groups[order] == g]
+    """Among `rows`, some of a and of b: standardized, and paired to be alike in the baseline."""
+    (a, b), found = pair, []
+    generator = np.random.default_rng(0)
+    count = min(len(rows), _MOST_PARTNERS)
+    for g in pair:
+        # Ties must not follow the file's order.
+        own = generator.permutation(np.flatnonzero(groups[rows] == g))[:_MOST_PARTNERS]
         if not len(own):
             return None
-        mass = np.cumsum(weights[own] / np.maximum(chances[own, g], 1e-3))
+        own = own[np.argsort(chances[rows[own], a] - chances[rows[own], b], kind="stable")]
+        mass = np.cumsum(weights[rows[own]] / np.maximum(chances[rows[own], g], 1e-3))
         found.append(own[np.searchsorted(mass, (np.arange(count) + 0.5) / count * mass[-1])])
     return found[0], found[1]
 
