@@ -24,7 +24,7 @@ _DERIVATIVES: dict[Any, Sequence[Callable[..., Array]]] = {
     np.add: (lambda x, y, outer: outer, lambda x, y, outer: outer),
     np.subtract: (lambda x, y, outer: outer, lambda x, y, outer: -outer),
     np.multiply: (lambda x, y, outer: outer * y, lambda x, y, outer: outer * x),
-    np.divide: (lambda x, y, outer: outer / y, lambda x, y, outer: outer * x / -(y * y)),
+    np.divide: (lambda x, y, outer: outer / y, lambda x, y, outer: -(outer / y) * (x / y)),
     special.logit: (lambda x, outer: outer / (x * (1 - x)),),
 }
 """A pullback for each input, once it is given the inputs' values."""

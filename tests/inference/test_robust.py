@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from caution_helpers import drawn
 from helpers import assert_same, assert_same_estimates, numbers, refused
 from scipy import special
 
@@ -173,3 +174,15 @@ def test_traced_derivatives_are_the_numerical_ones():
     assert np.average(stabilize(traced, weights).values, weights=weights) == pytest.approx(1)
     with pytest.raises(TypeError):
         np.exp(traced)
+
+
+@pytest.mark.parametrize("far", [-500, -700, -2000])
+def test_a_trimmed_row_with_next_to_no_chance_of_an_arm_changes_nothing(far):
+    data = drawn(pull=lambda r: r.x)
+    outlier = data.query("t == 0").head(1).assign(x=far)
+    options = {"arms": ([1, 2], [0]), "trim": 0.03, "vcov": "robust"}
+    without, with_it = (
+        cd.heterogeneity("y ~ t | g | x", rows, **options)
+        for rows in (data, pd.concat([data, outlier]))
+    )
+    assert with_it.bse.to_numpy() == pytest.approx(without.bse.to_numpy(), rel=0.01)

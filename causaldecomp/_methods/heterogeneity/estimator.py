@@ -151,7 +151,7 @@ class Heterogeneity(Estimator):
             return _Arm(primitives, {g: in_arm[g,].mean(sample.outcome) for g in compared}, {})
         adjusted_shares: dict[int, list[Estimate]] = {g: [] for g in compared}
         mixture: Array = np.zeros(sample.size)
-        possible = chance > 0
+        possible = chance > 1e-250  # below it, a derivative would overflow
         divisor = np.where(possible, chance, 1.0)
         for code in codes:
             share = np.where(possible, propensity[:, code] / divisor, 1 / len(codes))
