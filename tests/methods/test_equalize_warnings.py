@@ -1,9 +1,11 @@
 """What `equalize` says of an outcome model that no second model makes up for."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
-from caution_helpers import said
+from caution_helpers import drawn, said
 
 import causaldecomp as cd
 from causaldecomp._notes import NoteKind
@@ -79,3 +81,23 @@ def test_a_mediator_that_follows_a_confounder_closely_gets_a_note(link):
     ratio = crossed.bse["reduction"] / additive.bse["reduction"]
     assert bool(notes_on_common_effects(additive)) == (ratio > 1.1) == bool(link)
     assert not notes_on_common_effects(crossed)
+
+
+@pytest.mark.parametrize("slope", [0, 0.5])
+def test_a_groups_coefficient_is_not_the_mean_gap_where_that_varies(slope):
+    """The coefficient counts the values of x most at which the groups are mixed."""
+    data = drawn(6000, pull=lambda r: r.x - 1.5).eval(f"y = x + d * (1 + {slope} * x) + z")
+    fit = cd.equalize("y ~ k | d + x", data, estimator="regression")
+    assert (abs(fit.params["total"] - 1) > 3 * fit.bse["total"]) == bool(slope) == bool(said(fit))
+    if slope:
+        (stated,) = re.findall(r"varies with x, .* about (\S+) from", said(fit))
+        assert float(stated) == pytest.approx(fit.params["total"] - 1, rel=0.3)
+
+
+@pytest.mark.parametrize(("size", "serious"), [(1000, True), (40_000, False)])
+def test_uneven_weights_of_the_ratio_are_a_warning_only_if_few_rows_are_left(size, serious):
+    data, truth = mediated(lambda m, z: 0.3 * m + z, size, link=0, shift=2)
+    fit = cd.equalize("y ~ m | g", data, estimator="dr")
+    assert "overlap in the mediators" in " ".join(fit.notes)
+    assert ("overlap in the mediators" in said(fit)) == serious
+    assert serious or errors_off(fit, truth) < 3

@@ -4,13 +4,15 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
+from ..._engine.cautions import form
 from ..._engine.cautions.missed import missed_by_both
 from ..._engine.cautions.one_model import is_biased
 from ..._engine.estimator import SampleFit
-from ..._engine.keys import MAIN
+from ..._engine.keys import MAIN, Key
+from ..._engine.sample import Sample
 from ..._formula.grammar import union
-from ..._inference.estimate import Estimate
-from ..._messages import roughly
+from ..._inference.estimate import Estimate, Population
+from ..._messages import listing, roughly
 from ..._notes import Note, NoteKind
 from ..._nuisance.families import LeastSquares
 from ..._nuisance.glm import Regression
@@ -20,6 +22,8 @@ from .models import Models, group_contrast
 
 StandardizedMean = Callable[[Array, int], Estimate]
 """That of some values in one group, with the group model's error."""
+_SATURATED = 1e-4
+"""Of the weight, what the regression's columns may leave where there is one for each cell."""
 _WHERE = "to the formula's second part, after the group"
 
 
@@ -54,7 +58,8 @@ def unlike_in_baseline(
         )
         return [Note(NoteKind.MISSED_TERM, text, subject="within")]
     if mean is None:
-        return []
+        residuals = sample.outcome - predicted
+        return _uneven_gap(sample, fit, regression, residuals)
     biases: dict[str, float] = {}
     for a, b in sample.pairs:
         own_gap = float(group_contrast(sample, model.basis, a, b) @ fitted.coefficients)
@@ -65,6 +70,36 @@ def unlike_in_baseline(
         if is_biased(sample, left, moved, observed=True):
             biases[name] = abs(left.value)
     return _out_of_balance(biases, several=len(sample.pairs) > 1)
+
+
+def _uneven_gap(
+    sample: Sample, fit: SampleFit, regression: Regression, residuals: Array
+) -> list[Note]:
+    """A group's coefficient is everyone's mean gap only if the gap is the same at every C.
+
+    The group model stands in: under its weights, the two groups' residuals should be alike.
+    """
+    assert fit.overlap is not None
+    weights = fit.overlap.weights * fit.overlap.multipliers()
+    biases = []
+    for a, b in sample.pairs:
+        in_a, in_b = (Population(weights, sample.in_group(g)).spread() for g in (a, b))
+        beyond = in_a - in_b - regression.leverage((in_a - in_b) @ regression.all_values)
+        correction = Estimate.of(beyond @ residuals, beyond * residuals)
+        total = fit.estimates[Key(MAIN, sample.comparison(a, b), "total")]
+        if np.abs(beyond).sum() > _SATURATED and is_biased(
+            sample, correction, [total], observed=False
+        ):
+            biases.append(abs(correction.value))
+    if not biases:
+        return []
+    within = listing(map(form.spelled_term, sample.roles.within), quote=False, last="or")
+    text = (
+        f"The gap varies with {within}, and the regression gives it one coefficient. That is about "
+        f"{roughly(max(biases))} from everyone's mean gap, which the intervals of the total and of "
+        'what remains do not allow for. Use estimator="imputation".'
+    )
+    return [Note(NoteKind.MISSED_TERM, text, subject="within")]
 
 
 def _out_of_balance(biases: Mapping[str, float], *, several: bool) -> list[Note]:

@@ -8,9 +8,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ..._engine.cautions.form import spelled_term
 from ..._engine.sample import Sample
 from ..._engine.weighting import effective_count
 from ..._inference.estimate import Estimate
+from ..._messages import listing
 from ..._notes import Note, NoteKind
 from ..._nuisance.model import Model
 from ..._types import Array
@@ -19,10 +21,14 @@ from .models import Pair
 
 _AS_NOISY = 0.9
 """The error of what interactions would change, over the reduction's own."""
+_SPLIT = "reduction and remaining"
 
 
-def across_groups() -> list[Note]:
-    return _note("in both groups", "The default estimator allows for one.")
+def across_groups(sample: Sample) -> list[Note]:
+    where, terms = "in both groups", _SPLIT
+    if within := listing(map(spelled_term, sample.roles.within), quote=False):
+        where, terms = f"{where}, and the gap the same whatever {within}", f"total, {terms}"
+    return _note(where, terms, "The default estimator allows for one.")
 
 
 def across_confounders(
@@ -47,7 +53,7 @@ def across_confounders(
     for (a, _), reduction in reductions.items():
         dependence = _dependence(columns, np.flatnonzero(sample.groups.codes[rows] == a))
         if of_interaction * dependence > _AS_NOISY * sample.rough_error(reduction):
-            return _note("whatever the confounders", 'Compare with estimator="dr".')
+            return _note("whatever the confounders", _SPLIT, 'Compare with estimator="dr".')
     return []
 
 
@@ -66,10 +72,9 @@ def _dependence(columns: Columns, rows: Array) -> float:
     return math.sqrt(((before - after) / np.maximum(after, 0.01)).max(initial=0.0))
 
 
-def _note(where: str, advice: str) -> list[Note]:
+def _note(where: str, terms: str, advice: str) -> list[Note]:
     text = (
         f"This estimator takes each mediator's effect to be the same {where}. A difference that "
-        "is too small to detect can put the reduction and remaining outside their intervals. "
-        f"{advice}"
+        f"is too small to detect can put the {terms} outside their intervals. {advice}"
     )
     return [Note(NoteKind.COMMON_EFFECTS, text, serious=False)]

@@ -218,7 +218,7 @@ class ByRegression(_Equalization):
             weights = fitter.weights
             fit.checks.append(partial(unlike_in_baseline, models, fit, weights))
             fit.checks.append(partial(self._missed_terms, models.outcome, full, fit, weights))
-            fit.checks.append(across_groups)
+            fit.checks.append(partial(across_groups, self.sample))
         return fit
 
 

@@ -12,6 +12,8 @@ from ..._types import Array
 from .models import Pair
 
 _INEFFICIENT, _FEW_ROWS, _UNMATCHED = 0.1, 30, 0.05
+_ENOUGH_ROWS, _FAR_UNMATCHED = 180, 0.25
+"""With so many effective rows, and no more unmatched, intervals widen but do not mislead."""
 
 
 @dataclass(frozen=True)
@@ -59,12 +61,15 @@ class RatioWeights:
             )
         else:
             return []
+        serious = self.effective_rows < _ENOUGH_ROWS or self.unmatched > _FAR_UNMATCHED
         text = (
             f"Poor overlap in the mediators: {trouble} Where rows are lacking, the estimate rests "
-            f"on the outcome model alone. {TOO_NARROW} Equalize fewer or coarser mediators, or "
-            "restrict the rows with subset=."
+            "on the outcome model alone. "
         )
-        return [Note(NoteKind.POOR_OVERLAP, text, subject=("ratio", self.pair))]
+        text += f"{TOO_NARROW} " * serious
+        text += "Equalize fewer or coarser mediators, or restrict the rows with subset=."
+        kind = NoteKind.POOR_OVERLAP if serious else NoteKind.UNEVEN_WEIGHTS
+        return [Note(kind, text, serious, subject=("ratio", self.pair))]
 
 
 @dataclass
