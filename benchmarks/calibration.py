@@ -30,15 +30,14 @@ def words_of(cell):
     return re.findall(r"\w+", " ".join(cell.describe().values()))
 
 
-def study(cell, arguments):
-    """One cell's rows, which are saved as soon as they are known."""
-    count, first = arguments.replications or cell.runs, arguments.first_seed
+def study(cell, count, *, first=0, resume=False, jobs=-1):
+    """One cell's rows from `count` runs, which are saved as soon as they are known."""
     path = SAVED / f"{'-'.join(words_of(cell))}-{first}-{count}.csv"
-    if not (arguments.resume and path.exists()):
+    if not (resume and path.exists()):
         with warnings.catch_warnings(action="ignore"):
             truth, preparation = timed(cell.truth)
         tasks = (delayed(timed)(run, cell, truth, seed) for seed in range(first, first + count))
-        runs, seconds = zip(*Parallel(arguments.jobs)(tasks), strict=True)
+        runs, seconds = zip(*Parallel(jobs)(tasks), strict=True)
         rows = pd.DataFrame(cell.describe(), range(len(truth))).join(report.term_rows(truth, runs))
         SAVED.mkdir(exist_ok=True)
         unfinished = path.with_suffix(".part")
@@ -56,9 +55,10 @@ def main():
     parser.add_argument("--first-seed", type=int, default=0, help="tune on other seeds than 0 on")
     arguments = parser.parse_args()
     tables = []
+    options = {"first": arguments.first_seed, "resume": arguments.resume, "jobs": arguments.jobs}
     for cell in cells():
         if set(arguments.words) <= set(words_of(cell)):
-            tables.append(study(cell, arguments))
+            tables.append(study(cell, arguments.replications or cell.runs, **options))
             print(report.line(tables[-1]), flush=True)
     if not (arguments.words or arguments.replications or arguments.first_seed):
         report.write(pd.concat(tables), DOCS)

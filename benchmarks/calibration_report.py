@@ -83,7 +83,8 @@ def line(rows):
 def write(rows, folder):
     rows.to_csv(folder / "calibration.csv", index=False, float_format="%.4g")
     _plot(by_cell(rows), folder / "calibration.png")
-    replace_section(folder / "calibration.md", "summary", _summary(rows))
+    picture = "![Coverage, silent misses and warnings in each cell](calibration.png)"
+    replace_section(folder / "calibration.md", "summary", f"{summary(rows)}\n\n{picture}")
 
 
 def _label(cell):
@@ -92,7 +93,7 @@ def _label(cell):
     )
 
 
-def _summary(rows):
+def summary(rows):
     cells, lines = by_cell(rows), []
     for family, own in cells.groupby("family", sort=False):
         coverage, verdicts = rows.loc[rows["family"] == family, "coverage"], own["verdict"]
@@ -117,8 +118,7 @@ def _summary(rows):
     return (
         f"{markdown(pd.DataFrame(lines).replace('nan%', ''))}\n\n"
         f"Cells that miss in silence: {'; '.join(silent) or 'none'}.\n\n"
-        f"The {cells['runs'].sum():,} runs took {cells['seconds'].sum() / 60:.0f} CPU-minutes.\n\n"
-        "![Coverage, silent misses and warnings in each cell](calibration.png)"
+        f"The {cells['runs'].sum():,} runs took {cells['seconds'].sum() / 60:.0f} CPU-minutes."
     )
 
 
