@@ -3,12 +3,27 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from ..._inference.estimate import Estimate
 from ..._notes import HALF_WIDTH, LARGE_BIAS
+from ..._nuisance.glm import Regression
+from ..._types import Array
 from ..sample import Sample
 
 BEYOND_CHANCE = 2.6
 _QUARTILE = 0.67
+_SATURATED = 1e-4
+"""Of some weights, what a regression's columns may leave if they have one for each cell."""
+
+
+def unspanned(regression: Regression, weights: Array) -> Array:
+    """The part of some weights under which its residuals do not vanish by construction."""
+    return np.asarray(weights - regression.leverage(weights @ regression.all_values))
+
+
+def is_saturated(unspanned_weights: Array) -> bool:
+    return bool(np.abs(unspanned_weights).sum() < _SATURATED)
 
 
 def is_biased(

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._engine.cautions import form
 from ..._engine.cautions.missed import missed_by_both
-from ..._engine.cautions.one_model import is_biased
+from ..._engine.cautions.one_model import is_biased, is_saturated, unspanned
 from ..._engine.estimator import SampleFit
 from ..._engine.keys import MAIN, Key
 from ..._engine.sample import Sample
@@ -22,8 +22,6 @@ from .models import Models, group_contrast
 
 StandardizedMean = Callable[[Array, int], Estimate]
 """That of some values in one group, with the group model's error."""
-_SATURATED = 1e-4
-"""Of the weight, what the regression's columns may leave where there is one for each cell."""
 _WHERE = "to the formula's second part, after the group"
 
 
@@ -58,8 +56,7 @@ def unlike_in_baseline(
         )
         return [Note(NoteKind.MISSED_TERM, text, subject="within")]
     if mean is None:
-        residuals = sample.outcome - predicted
-        return _uneven_gap(sample, fit, regression, residuals)
+        return _uneven_gap(sample, fit, regression, sample.outcome - predicted)
     biases: dict[str, float] = {}
     for a, b in sample.pairs:
         own_gap = float(group_contrast(sample, model.basis, a, b) @ fitted.coefficients)
@@ -84,12 +81,10 @@ def _uneven_gap(
     biases = []
     for a, b in sample.pairs:
         in_a, in_b = (Population(weights, sample.in_group(g)).spread() for g in (a, b))
-        beyond = in_a - in_b - regression.leverage((in_a - in_b) @ regression.all_values)
-        correction = Estimate.of(beyond @ residuals, beyond * residuals)
+        beyond = unspanned(regression, in_a - in_b)
+        correction = Estimate.of(float(beyond @ residuals), beyond * residuals)
         total = fit.estimates[Key(MAIN, sample.comparison(a, b), "total")]
-        if np.abs(beyond).sum() > _SATURATED and is_biased(
-            sample, correction, [total], observed=False
-        ):
+        if not is_saturated(beyond) and is_biased(sample, correction, [total], observed=False):
             biases.append(abs(correction.value))
     if not biases:
         return []

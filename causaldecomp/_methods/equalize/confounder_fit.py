@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ..._engine.cautions import form
-from ..._engine.cautions.one_model import is_biased
+from ..._engine.cautions.one_model import is_biased, unspanned
 from ..._engine.sample import Sample
 from ..._engine.weighting import by_level
 from ..._inference.estimate import Estimate
@@ -39,8 +39,7 @@ def confounders_off(
     """
     if not imputer.models or not sample.roles.within:
         return []
-    first = imputer.models[0]
-    regression, biases = fold.regression(first), []
+    regression, biases = fold.regression(imputer.models[0]), []
     for (a, _), reduction in reductions.items():
         weights = standardized[a]
         if isinstance(imputer, PlugIn):
@@ -49,7 +48,7 @@ def confounders_off(
             rows = form.spaced(np.flatnonzero(weights), _ROWS_FOR_AN_EFFECT)
             effects = [_effects(imputer, outcome, each, rows) for each in imputer.confounders]
         index = _residual_effect(imputer.models, effects, fold, regression)
-        beyond = weights - regression.leverage(weights @ first.features.values)
+        beyond = unspanned(regression, weights)
         bias = Estimate.of(float(weights @ index), beyond * index)
         if is_biased(sample, bias, [reduction], observed=False):
             biases.append(abs(bias.value))

@@ -59,15 +59,19 @@ def missed_by_outcome(
     information = (rest * (equation.weights * equation.curvature / share)) @ rest.T
     coefficients = np.linalg.lstsq(information, scores, rcond=1e-8)[0]
     large = _LARGE_IF_SURE if is_sure.any() else _LARGE_IF_LIKELY
+
+    def shifts_of(own: Array, other: Array) -> Array:
+        """What each candidate would add to a prediction, with the `other`'s mediators."""
+        values = model.features.at(_mediators_of(sample, rows[other]), rows[own])
+        equalized = values.index(fit.coefficients)
+        left = candidates.equalized(own, other, equalized) - values @ projection
+        return np.asarray(left * form.curvature(model, fit.family.mean(equalized))[:, None])
+
     for pair, reduction in reductions.items() if is_likely.any() else ():
         partners = _partners(sample.groups.codes, weights, chances, rows, pair)
         if partners is None:
             continue
-        own, other = partners
-        values = model.features.at(_mediators_of(sample, rows[other]), rows[own])
-        equalized = values.index(fit.coefficients)
-        left = candidates.equalized(own, other, equalized) - values @ projection
-        shifts = left * form.curvature(model, fit.family.mean(equalized))[:, None]
+        shifts = shifts_of(*partners)
         biases = shifts @ coefficients
         distinct = min(np.count_nonzero(np.bincount(each)) for each in partners)
         luck = biases.std() / np.sqrt(distinct)

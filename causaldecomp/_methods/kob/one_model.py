@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from ..._engine.cautions.missed import missed_terms
-from ..._engine.cautions.one_model import is_biased, is_large
+from ..._engine.cautions.one_model import is_biased, is_large, is_saturated, unspanned
 from ..._engine.overlap import Overlap
 from ..._inference.distribution import weighted_mean
 from ..._inference.estimate import ZERO, Estimate, Population
@@ -22,8 +22,6 @@ from .split import Split
 from .targets import Target
 
 _MOST_QUANTILES = 5
-_SATURATED = 1e-4
-"""Of the odds' weight, what the regression's columns may leave if they have one for each cell."""
 _OUT_OF_BALANCE = "The group model's weights leave the characteristics out of balance"
 _USE_TWO = 'Use estimator="dr", or add squares and products to the formula.'
 
@@ -76,15 +74,12 @@ def _of_reweighted(split: Split, terms: Mapping[Measure, Terms]) -> list[Note]:
 def _of_regression(
     split: Counterfactual, measuring: Measuring, terms: Mapping[Measure, Terms], overlap: Overlap
 ) -> list[Note]:
-    """A logit stands in for the group model. A right regression's residuals vanish under its odds.
-
-    They do so by construction under the part of the odds that the regression's columns span.
-    """
+    """A logit stands in for the group model. Under its odds, a right model's residuals vanish."""
     assert split.given.outcome is not None
     regression, values = split.regression, split.given.outcome.model.features.values
     in_reference = split.sample.in_group(split.reference)
     odds = Population(overlap.weights * overlap.multipliers(), in_reference).spread()
-    beyond = odds - regression.leverage(odds @ values)
+    beyond = unspanned(regression, odds)
 
     def correction(measure: Measure) -> Estimate:
         target = measuring.linearized(split, measure)
@@ -96,8 +91,7 @@ def _of_regression(
 
     cause = "The regression does not fit where the other group's characteristics lie"
     notes = _notes(cause, split, terms, correction, observed=False)
-    is_saturated = np.abs(beyond).sum() < _SATURATED
-    if notes or is_saturated:
+    if notes or is_saturated(beyond):
         return notes
     if bias := bias_from_a_curve(split, measuring.target(MEAN).values, terms[MEAN]):
         return _note(cause, {MEAN: bias})
