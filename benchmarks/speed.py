@@ -1,6 +1,6 @@
 """Speed and memory, as ratios measured in one run. Rewrites the table in docs/performance.md.
 
-    python benchmarks/speed.py              everything, on an idle machine: about six minutes
+    python benchmarks/speed.py              everything, on an idle machine: about seven minutes
     python benchmarks/speed.py glm kob      print only these sections
 
 It needs the `benchmarks` extra. The two sections on real data need the folder that holds
@@ -222,19 +222,23 @@ class NoChecks:
 def checks(_):
     """What the comparison with robust errors and the searches for a missed term add."""
     unchecked = mock.patch("causaldecomp._engine.driver.Checks", NoChecks)
-    for rows, repeats in ((2_000, 30), (20_000, 10), (1_000_000, 3)):
+    for rows, repeats in ((2_000, 30), (20_000, 30), (1_000_000, 9)):
         work = ours("decompose", sample(rows))
         times = seconds(work, unchecked(work), repeats=repeats)
         yield at_most(f"`decompose`, {rows:,} rows, over the same without its checks", *times, 1.25)
-    for estimator, rows, repeats in (
-        ("dr", 2_000, 30),
-        ("dr", 20_000, 10),
-        ("dr", 1_000_000, 3),
-        ("weighting", 300_000, 5),
+    for name, what, rows, options in (
+        ("kob", '"dr"', 2_000, {}),
+        ("kob", '"dr"', 20_000, {}),
+        ("kob", '"dr"', 1_000_000, {}),
+        ("kob", '"weighting"', 300_000, {"estimator": "weighting"}),
+        ("kob", "three quantiles", 20_000, {"quantiles": [0.1, 0.5, 0.9]}),
+        ("equalize", '"imputation"', 2_000, {}),
+        ("equalize", '"imputation"', 300_000, {}),
+        ("heterogeneity", "four versions", 20_000, {}),
     ):
-        work = ours("kob", sample(rows), estimator=estimator)
-        times = seconds(work, unchecked(work), repeats=repeats)
-        yield at_most(f'`kob`, "{estimator}", {rows:,} rows, likewise', *times, 1.25)
+        work = ours(name, sample(rows), **options)
+        times = seconds(work, unchecked(work), repeats=30 if rows < 100_000 else 9)
+        yield at_most(f"`{name}`, {what}, {rows:,} rows, likewise", *times, 1.25)
     for what, scenario, design, rows, options in (
         ("`decompose` with factors, 2,000 rows", "decompose", "factors", 2_000, {}),
         ("`decompose` with `trim`, 300,000 rows", "decompose", "weak", 300_000, {"trim": 0.05}),
@@ -243,7 +247,7 @@ def checks(_):
         ("`heterogeneity` with small cells, 500 rows", "heterogeneity", "linear", 500, {}),
     ):
         work = tidied(cd.simulate(scenario, rows, design=design).fit, **options)
-        times = seconds(work, unchecked(work), repeats=30 if rows < 10_000 else 5)
+        times = seconds(work, unchecked(work), repeats=30 if rows < 10_000 else 9)
         yield at_most(f"{what}, likewise", *times, 1.25)
     for rows in (20_000, 500_000):
         data = one_model_designs.own_sorting(np.random.default_rng(0), rows)
