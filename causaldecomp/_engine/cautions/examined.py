@@ -124,10 +124,9 @@ class Side:
                 tested.append((equation.model, scores, left))
         found = np.zeros(len(columns))
         if normal(rough, len(self.equations)).max() > _NEAR * critical:
+            clusters = examined.sample.dependent
             for model, scores, left in tested:
-                found += form.on_all_rows(model, scores, columns, left, examined.sample.dependent)[
-                    1
-                ]
+                found += form.on_all_rows(model, scores, columns, left, clusters)[1]
         return found
 
     @cached_property

@@ -12,9 +12,9 @@ from ..overlap import Overlap
 
 _TRIMS = (0.01, 0.02, 0.05, 0.1)
 _MOST_TRIMMED = 0.25
-_UNMATCHED, _FAR_UNMATCHED = 0.05, 0.25
+_UNMATCHED, FAR_UNMATCHED = 0.05, 0.25
 _INEFFICIENT, _VERY_INEFFICIENT = 0.2, 0.1
-_TIMES_THE_FEWEST = 6
+TIMES_THE_FEWEST = 6
 """With so many effective rows left, uneven weights widen an interval but do not mislead it."""
 _UNEVEN = 0.8
 _LOOK_AND_RESTRICT = 'See diagnostics().plot("overlap"), and restrict the rows with subset=.'
@@ -46,10 +46,10 @@ def overlap_notes(overlap: Overlap, fewest: float, of_covariates: str | None = N
     cells = _cells(overlap)
     few = cells & (overlap.effective_rows < fewest)
     if (worst := _worst(overlap)) is not None:
-        is_thin = overlap.effective_rows < _TIMES_THE_FEWEST * fewest
+        is_thin = overlap.effective_rows < TIMES_THE_FEWEST * fewest
         serious = (
             few.any()
-            or overlap.unmatched[cells].max() > _FAR_UNMATCHED
+            or overlap.unmatched[cells].max() > FAR_UNMATCHED
             or (cells & is_thin & (overlap.efficiency < _VERY_INEFFICIENT)).any()
         )
         text = f"{of_covariates or 'Poor overlap'}: {_trouble(overlap, worst)} "

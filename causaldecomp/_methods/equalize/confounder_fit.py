@@ -40,6 +40,7 @@ def confounders_off(
     if not imputer.models or not sample.roles.within:
         return []
     regression, biases = fold.regression(imputer.models[0]), []
+    residuals = [_residuals(model, fold, regression) for model in imputer.models]
     for (a, _), reduction in reductions.items():
         weights = standardized[a]
         if isinstance(imputer, PlugIn):
@@ -47,7 +48,7 @@ def confounders_off(
         else:
             rows = form.spaced(np.flatnonzero(weights), _ROWS_FOR_AN_EFFECT)
             effects = [_effects(imputer, outcome, each, rows) for each in imputer.confounders]
-        index = _residual_effect(imputer.models, effects, fold, regression)
+        index = _residual_effect(imputer.models, residuals, effects, regression)
         beyond = unspanned(regression, weights)
         bias = Estimate.of(float(weights @ index), beyond * index)
         if is_biased(sample, bias, [reduction], observed=False):
@@ -55,24 +56,31 @@ def confounders_off(
     return [_note(sample, max(biases))] if biases else []
 
 
-def _residual_effect(
-    models: Sequence[Model], effects: Sequence[Array], fold: Fold, regression: Regression
-) -> Array:
-    """The sum of each model's residuals times their effects.
+def _residuals(model: Model, fold: Fold, regression: Regression) -> Array | None:
+    """A column for each later level. None for least squares on the `regression`'s columns."""
+    values, several = model.features.values, model.classes > 2
+    is_plain = model.is_least_squares and not several and values.offset is None
+    if is_plain and values is regression.all_values:
+        return None
+    own = model.target[:, None]
+    observed = own == np.arange(1, model.classes) if several else own
+    return np.asarray(observed - by_level(fold.parametric(model)(values))[:, 1:])
 
-    Least squares on the columns of the `regression` takes one fit for all.
-    """
+
+def _residual_effect(
+    models: Sequence[Model],
+    residuals: Sequence[Array | None],
+    effects: Sequence[Array],
+    regression: Regression,
+) -> Array:
+    """The sum of the residuals times their effects. One fit gives all those that are None."""
     values = regression.all_values
     found, linear = np.zeros((2, len(values)))
-    for model, effect in zip(models, effects, strict=True):
-        is_plain = model.is_least_squares and len(effect) == 1 and values.offset is None
-        if is_plain and model.features.values is values:
+    for model, own, effect in zip(models, residuals, effects, strict=True):
+        if own is None:
             linear += effect[0] * model.target
-            continue
-        predicted = by_level(fold.parametric(model)(model.features.values))[:, 1:]
-        own = model.target[:, None]
-        observed = own == np.arange(1, model.classes) if len(effect) > 1 else own
-        found += (observed - predicted) @ effect
+        else:
+            found += own @ effect
     if linear.any():
         found += linear - regression.fit(LeastSquares(), linear)(values)
     return np.asarray(found)

@@ -82,8 +82,8 @@ class PlugIn:
         found = {}
         for pair, (rows, at_zero, given) in self._given.items():
             imputed = outcome(at_zero)
-            for fit, values, step in zip(fits, given, self._steps, strict=True):
-                imputed += by_level(fit(values))[:, 1:] @ (step @ outcome.coefficients)
+            for fit, values, effects in zip(fits, given, self.effects(outcome), strict=True):
+                imputed += by_level(fit(values))[:, 1:] @ effects
             found[pair] = np.zeros(len(fold.test))
             found[pair][rows] = imputed
         return found
@@ -101,9 +101,9 @@ class PlugIn:
         for pair, (rows, at_zero, given) in self._given.items():
             own, errors = weights[pair][rows], []
             mean_features = own @ at_zero
-            for fit, values, step in zip(fits, given, self._steps, strict=True):
+            confounders = zip(fits, given, self._steps, self.effects(outcome), strict=True)
+            for fit, values, step, effects in confounders:
                 mean_features += own @ by_level(fit(values))[:, 1:] @ step
-                effects = step @ outcome.coefficients
                 sensitivity = own * effects[0] if len(step) == 1 else np.outer(own, [0, *effects])
                 errors.append(fit.error(fit.gradient(values, sensitivity)))
             found[pair] = total([outcome.error(mean_features), *errors])

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from ..._engine.cautions.overlap import FAR_UNMATCHED, TIMES_THE_FEWEST
 from ..._engine.estimator import SampleFit
 from ..._engine.sample import Sample
 from ..._engine.weighting import effective_count
@@ -12,8 +13,6 @@ from ..._types import Array
 from .models import Pair
 
 _INEFFICIENT, _FEW_ROWS, _UNMATCHED = 0.1, 30, 0.05
-_ENOUGH_ROWS, _FAR_UNMATCHED = 180, 0.25
-"""With so many effective rows, and no more unmatched, intervals widen but do not mislead."""
 
 
 @dataclass(frozen=True)
@@ -61,7 +60,8 @@ class RatioWeights:
             )
         else:
             return []
-        serious = self.effective_rows < _ENOUGH_ROWS or self.unmatched > _FAR_UNMATCHED
+        is_thin = self.effective_rows < TIMES_THE_FEWEST * _FEW_ROWS
+        serious = is_thin or self.unmatched > FAR_UNMATCHED
         text = (
             f"Poor overlap in the mediators: {trouble} Where rows are lacking, the estimate rests "
             "on the outcome model alone. "
