@@ -67,6 +67,18 @@ def test_effects_that_multiply_miss_in_silence_seldom(estimator):
     assert len(missed) > 10 and sum(not said(fit) for fit in missed) <= 2
 
 
+def test_a_bend_in_a_mediator_and_its_confounder_together_misses_in_silence_seldom():
+    """Their squares, their product and the square of the index are then nearly one column."""
+
+    def outcome(m, z):
+        return np.logaddexp(0, 0.5 * m + z)
+
+    _, truth = mediated(outcome, 1_000_000)
+    fits = [cd.equalize(FORMULA, mediated(outcome, 4000, seed)[0]) for seed in range(100)]
+    missed = [fit for fit in fits if errors_off(fit, truth) > 1.96]
+    assert len(missed) > 30 and sum(not said(fit) for fit in missed) <= 8
+
+
 def test_a_right_model_is_seldom_warned_of():
     samples = (mediated(lambda m, z: 0.3 * m + z, 1500, seed)[0] for seed in range(80))
     assert np.mean([bool(said(cd.equalize(FORMULA, data))) for data in samples]) <= 0.1

@@ -20,8 +20,12 @@ from .candidates import Candidates, Columns, mediating
 from .common_effects import across_confounders
 from .models import Pair
 
-_LARGE_IF_SURE, _LARGE_IF_LIKELY = 0.6, 1.25
-"""The bias that counts, in standard errors, by how plainly some term is missed."""
+_LARGE_IF_SURE, _LARGE_IF_LIKELY = 0.2, 0.6
+"""The bias that counts, in standard errors, by how plainly some term is missed. It is taken
+less twice the error that comes from which rows were sampled."""
+_RIDGE = 0.1
+"""Of each candidate's information. Where a mediator follows a confounder, their squares and
+product are nearly one column, and the noise in telling them apart would swamp the bias."""
 _LEAST_ROWS, _SHARE_OF_ROWS = 5000, 1 / 4
 _MOST_PARTNERS = 10_000
 
@@ -57,7 +61,8 @@ def missed_by_outcome(
     is_sure, is_likely = chi_squares > candidates.sure, chi_squares > candidates.likely
     share = equation.weights.sum() / weights.sum()
     information = (rest * (equation.weights * equation.curvature / share)) @ rest.T
-    coefficients = np.linalg.lstsq(information, scores, rcond=1e-8)[0]
+    steadied = information + _RIDGE * np.diag(information.diagonal())
+    coefficients = np.linalg.lstsq(steadied, scores, rcond=1e-8)[0]
     large = _LARGE_IF_SURE if is_sure.any() else _LARGE_IF_LIKELY
 
     def shifts_of(own: Array, other: Array) -> Array:
@@ -74,7 +79,7 @@ def missed_by_outcome(
         shifts = shifts_of(*partners)
         biases = shifts @ coefficients
         distinct = min(np.count_nonzero(np.bincount(each)) for each in partners)
-        luck = biases.std() / np.sqrt(distinct)
+        luck = 2 * biases.std() / np.sqrt(distinct)
         if abs(biases.mean()) - luck > large * sample.rough_error(reduction):
             alone = shifts.mean(axis=0) * scores / (information.diagonal() + 1e-300)
             return [_note(model, candidates, is_likely * alone * biases.mean(), is_sure)]
