@@ -194,7 +194,7 @@ class _Driver:
         if own.overlap is not None and fitter.describes:
             # Among parametric models, the comparison with robust errors judges thin cells.
             fewest = _FEWEST_ROWS if models.all_parametric else _FEW_ROWS
-            own.notes += overlap_notes(own.overlap, fewest)
+            own.notes += overlap_notes(estimator.overlap_to_judge(own.overlap), fewest)
             own.notes += checks.notes(own) if checks else []
         own.checks.clear()  # they hold the models, and the fit itself
         own = replace(own, kept=fitter.kept, log=fitter.log)

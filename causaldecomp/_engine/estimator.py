@@ -75,6 +75,10 @@ class Estimator(ABC):
         """Whether weights of its own, besides those of the fit's overlap, leave few rows."""
         return False
 
+    def overlap_to_judge(self, overlap: Overlap) -> Overlap:
+        """The fit's own, as far as the estimates depend on it."""
+        return overlap
+
     def emphasis(self, weights: Array) -> Array:
         """How much the estimates depend on what is predicted for each row."""
         return weights

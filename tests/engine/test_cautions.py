@@ -296,6 +296,17 @@ def test_a_level_that_only_the_reference_group_has_is_no_cause(estimator):
     assert "site" in said(cd.kob("y ~ factor(site) | g", data, estimator=estimator, reference="a"))
 
 
+@pytest.mark.parametrize("reference", ["pooled", "neumark"])
+def test_a_pooled_regression_needs_no_level_in_both_groups(reference):
+    def fit(data, formula="y ~ factor(site) | g"):
+        return cd.kob(formula, data, estimator="regression", reference=reference)
+
+    data = drawn()
+    assert not fit(data.assign(site=data.index % (8 - data.g))).notes
+    assert said(fit(data.assign(site=data.index % 4 + 3 * data.g)), NoteKind.POOR_OVERLAP)
+    assert said(fit(data.assign(g=(data.index < 8) * 1), "y ~ x | g"), NoteKind.FEW_EFFECTIVE_ROWS)
+
+
 def test_trimming_is_advised_only_where_it_helps():
     data = drawn(pull=lambda r: 2.2 * r.x)
     (advice,) = re.findall(

@@ -43,7 +43,7 @@ def test_a_level_that_one_group_lacks(reference):
     first = cd.kob("y ~ x1 + site | group", data, **options)
     # Only b's own coefficients would have to be extrapolated.
     assert ("No row with group = b has site = 'far'" in " ".join(first.notes)) == (reference == "b")
-    assert bool(first.notes) == (reference != "a")
+    assert bool(first.notes) == (reference == "b")
     assert_same(first, cd.kob("y ~ x1 + relevel(site, 'south') | group", data, **options))
     assert first.detail()["estimate"].sum() == pytest.approx(first.params["total"])
 

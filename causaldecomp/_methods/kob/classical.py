@@ -144,7 +144,7 @@ class Classical(Split):
     def _blend(self) -> dict[Any, float]:
         """The models whose coefficients are the reference, with their weights."""
         reference = self.settings.reference
-        if reference in ("pooled", "neumark"):
+        if self.settings.pools:
             return {reference: 1.0}
         share = {"a": 1.0, "b": 0.0}.get(reference, reference)
         return {g: part for g, part in ((A, share), (B, 1 - share)) if part}

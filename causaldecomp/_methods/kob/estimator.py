@@ -6,6 +6,9 @@ from functools import partial
 from itertools import pairwise
 from typing import Any
 
+import numpy as np
+
+from ..._engine.cautions.overlap import FAR_UNMATCHED
 from ..._engine.estimator import Estimator, SampleFit
 from ..._engine.fitted import FittedModel
 from ..._engine.keys import BY_GROUP, MAIN, Key
@@ -111,6 +114,15 @@ class Kob(Estimator):
         target = self.models.measures.under(fit.overlap.weights).target(MEAN).values
         (predicted,) = fit.predictions["outcome"].values()
         return [(replace(outcome.model, target=target), predicted)]
+
+    def overlap_to_judge(self, overlap: Overlap) -> Overlap:
+        """A pooled regression predicts for no row from the other group alone.
+
+        So unless the groups lie far apart, only their sizes count, as under equal weights.
+        """
+        if not self._settings.pools or overlap.unmatched.max() > FAR_UNMATCHED:
+            return overlap
+        return replace(overlap, probabilities=np.full_like(overlap.probabilities, 0.5))
 
     def fitted_models(self, fitter: Fitter) -> Iterator[FittedModel]:
         return fitted_models(self.models, fitter)

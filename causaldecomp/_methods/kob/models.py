@@ -65,7 +65,7 @@ class Models(NuisanceModels):
         """For the tables that refit, the models that leave out some terms."""
         if self.full.cells is not None:
             self.notes += self.full.cells.notes(sample.weights)
-        elif settings.reference not in ("pooled", "neumark"):
+        elif not settings.pools:
             # Only a group whose coefficients are used needs the other's levels.
             priced = [settings.reference_group] if settings.one_reference else None
             self.notes += absent_levels(sample, terms, sample.groups, priced)

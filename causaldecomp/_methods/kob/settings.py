@@ -52,6 +52,11 @@ class Settings:
         return self.reference in ("a", "b")
 
     @property
+    def pools(self) -> bool:
+        """One regression for both groups gives the reference coefficients."""
+        return self.reference in ("pooled", "neumark")
+
+    @property
     def reference_group(self) -> int:
         return A if self.reference == "a" else B
 
