@@ -24,6 +24,19 @@ def test_the_warning_on_robust_errors_gives_their_real_size():
     assert not said(robust, NoteKind.ROBUST_IS_LARGER)
 
 
+def test_robust_errors_that_are_a_little_larger_get_only_a_note():
+    found = set()
+    for seed in range(25):
+        data = drawn(1500, seed, pull=lambda r: 0.7 * r.x - 2)
+        default = cd.slopes("y ~ d | x | z", data)
+        ratio = (default.update(vcov="robust").bse / default.bse).max()
+        for note in default._record.notes:
+            if note.kind is NoteKind.ROBUST_IS_LARGER and abs(ratio - 1.2) > 0.01:
+                assert note.serious == (ratio > 1.2)
+                found.add(note.serious)
+    assert found == {True, False}
+
+
 @pytest.mark.parametrize("formulas", [None, {"outcome": "d * (g + x)"}], ids=str)
 def test_a_wrong_propensity_alone_leaves_the_estimate_and_widens_its_error(formulas):
     data = drawn(6000, pull=lambda r: r.x * (1.5 - 2 * r.g))  # the groups sort in opposite ways
@@ -207,7 +220,7 @@ def test_covariates_of_the_clusters_have_the_clusters_leverage(by_school):
         data = data.assign(d=first.d, x=first.x, z=first.z, k=first.k)
     data["y"] += first.y / 2
     fit = cd.decompose("y ~ d | g | x + z + k", data, cluster="school")
-    assert bool(said(fit, NoteKind.ROBUST_IS_LARGER)) == by_school
+    assert any("the pull of single clusters" in note for note in fit.notes) == by_school
 
 
 def test_a_few_large_clusters_count_where_clustering_does():

@@ -22,6 +22,8 @@ from .leverage import has_high_leverage, has_small_cells, is_sure_to_be_thin
 from .ratios import Default, Ratios, Test, ratios_in, ratios_of
 from .subsample import is_long, subsample_of
 
+_LARGER_IF_THIN = 1.2
+"""Leverage overshoots, as the jackknife does. Below this, intervals were found to cover 94%."""
 _LARGER_FOR_A_COVARIANCE = 2.0
 """Where its default error is right, the ratio scatters widely around √2."""
 _LARGER_IF_IMBALANCED = 1.5
@@ -77,9 +79,10 @@ class AgainstRobust:
             ratios = self._in_a_subsample(fitter, variances) if parametric else []
             ratios = ratios or ratios_of(estimator, fitter, default)
             ratios = [each for each in ratios if self._counts(*each, fit.overlap)]
+            serious = any(self._is_serious(*each, fit.overlap) for each in ratios)
         except CausalDecompError:  # a check that nobody asked for must not stop the fit
             return []
-        return _notes(estimator, fitter, ratios)
+        return _notes(estimator, fitter, ratios, serious=serious)
 
     def _counts(self, test: Test, ratio: float, overlap: Overlap) -> bool:
         if next(iter(test)).term not in self._estimator.covariances:
@@ -87,6 +90,13 @@ class AgainstRobust:
         if ratio > _LARGER_FOR_A_COVARIANCE:
             return True
         return ratio > _LARGER_IF_IMBALANCED and self._is_imbalanced(overlap)
+
+    def _is_serious(self, test: Test, ratio: float, overlap: Overlap) -> bool:
+        """Of a ratio that counts. What an imbalance or trimming adds does not overshoot."""
+        if ratio > _LARGER_IF_THIN or len(test) > 1:
+            return True
+        is_trimmed = trims_by_estimate(self._estimator.models, self._fitter)
+        return is_trimmed or self._is_imbalanced(overlap)
 
     @cached_property
     def _fold(self) -> Fold:
@@ -118,7 +128,7 @@ class AgainstRobust:
         return float(np.linalg.norm(root))
 
 
-def _notes(estimator: Estimator, fitter: Fitter, ratios: Ratios) -> list[Note]:
+def _notes(estimator: Estimator, fitter: Fitter, ratios: Ratios, *, serious: bool) -> list[Note]:
     larger: dict[str, float] = {}
     for (key, *_), ratio in ratios:
         name = estimator.tested[key.table] or key.name
@@ -135,7 +145,7 @@ def _notes(estimator: Estimator, fitter: Fitter, ratios: Ratios) -> list[Note]:
         f"Robust standard errors are larger by about {amounts}, since those shown do not allow "
         f'for the fact {cause}. {TOO_NARROW} Use vcov="robust".'
     )
-    return [Note(NoteKind.ROBUST_IS_LARGER, text)]
+    return [Note(NoteKind.ROBUST_IS_LARGER, text, serious)]
 
 
 def _rejections(ratio: float, terms: int) -> float:

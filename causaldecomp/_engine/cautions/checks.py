@@ -55,10 +55,12 @@ class Checks:
         main = Scores(terms, sample.size)
         thin, variances = thin_variances(main, self.fitter.all_weights)
         notes = self._against_robust.notes(fit, main, variances) + dominant_rows(thin, fit.overlap)
-        if notes or any_of([*estimator.notes, *fit.notes], *_OF_THIN_DATA):
+        is_named = any(note.serious for note in notes)
+        if is_named or any_of([*estimator.notes, *fit.notes], *_OF_THIN_DATA):
             return notes
-        notes = few_events_in_groups(sample, self.fitter.weights)
-        notes = notes or long_tails(thin, sample.outcome)
-        return (
-            notes or dominant_clusters(main, estimator.models, self._design) or thin_spreads(thin)
+        return notes + (
+            few_events_in_groups(sample, self.fitter.weights)
+            or long_tails(thin, sample.outcome)
+            or dominant_clusters(main, estimator.models, self._design)
+            or thin_spreads(thin)
         )
