@@ -21,6 +21,7 @@ from . import equations
 from .distributions import AcrossQuantiles
 from .equations import Group, GroupGivenQ, WithinQ
 from .models import MARGINAL_ROLES, Models, Settings
+from .small_product import Factors, small_prevalence
 
 DETAIL = "detail"
 """The table of each level's part of each term."""
@@ -88,7 +89,13 @@ class Decomposition(Estimator):
             }
             estimates, fit.notes = self._quantiles.estimate(found, rates, fitter)
             fit.estimates |= estimates
-        return self._described(fit, found, pseudo, weights) if fitter.describes else fit
+        if not fitter.describes:
+            return fit
+        fit = self._described(fit, found, pseudo, weights)
+        if models.options.interval != "percentile":
+            factors = [Factors(level.rates["within"], level.b.ate) for level in levels.values()]
+            fit.checks.append(partial(small_prevalence, sample, factors))
+        return fit
 
     def _with_one_level(self, found: Mapping[Any, Array], untreated: Array, level: int) -> Array:
         chances = found["propensity"]

@@ -45,7 +45,7 @@ _FOR_THE_READER = {
     NoteKind.UNCONVERGED: "Not every model converged.",
     NoteKind.MISSED_TERM: "The models may be misspecified.",
     NoteKind.COARSE_BINS: "The results depend on how the treatment is binned.",
-    NoteKind.SMALL_PRODUCT: "The interval of group targeting is approximate.",
+    NoteKind.SMALL_PRODUCT: "The interval of a product of two small numbers is approximate.",
 }
 """What a paper says of each kind of note. The other kinds concern only the analyst."""
 
