@@ -11,7 +11,7 @@ from scipy import special
 from ..._inference.design import Design
 from ..._messages import CausalDecompError, listing
 from ..._notes import MUCH_LARGER, TOO_NARROW, Note, NoteKind
-from ..._nuisance.crossfit import Fitter, Fold, Log
+from ..._nuisance.crossfit import Fitter, Fold
 from ..._types import Array
 from ..estimator import Build, Estimator, SampleFit
 from ..keys import Key
@@ -43,9 +43,7 @@ class AgainstRobust:
         self._estimator, self._design, self._build = estimator, design, build
         options = estimator.models.options
         self._applies = options.vcov == "influence" and not options.refits
-        self._fitter = replace(
-            fitter, abridged=True, log=Log(), starts=fitter.log.coefficients, known={}
-        )
+        self._fitter = fitter
         self._imbalanced: bool | None = None
         self._looks_first = (
             self._applies

@@ -5,10 +5,11 @@ from dataclasses import replace
 from ..._inference.design import Design
 from ..._inference.estimate import scores_in
 from ..._notes import Note, NoteKind, any_of
-from ..._nuisance.crossfit import Fitter
+from ..._nuisance.crossfit import Fitter, Log
 from ..estimator import Build, Estimator, SampleFit
 from ..keys import MAIN
 from .against_robust import AgainstRobust
+from .clipping import clipped_too_far
 from .concentration import (
     dominant_clusters,
     dominant_rows,
@@ -26,7 +27,10 @@ _OF_THIN_DATA = NoteKind.POOR_OVERLAP, NoteKind.FEW_EFFECTIVE_ROWS, NoteKind.FEW
 class Checks:
     def __init__(self, estimator: Estimator, fitter: Fitter, design: Design, build: Build) -> None:
         self._estimator, self._design = estimator, design
-        self._against_robust = AgainstRobust(estimator, fitter, design, build)
+        starts = fitter.log.coefficients
+        self._aside = replace(fitter, abridged=True, log=Log(), starts=starts, known={})
+        """To fit with again, leaving no mark on the result."""
+        self._against_robust = AgainstRobust(estimator, self._aside, design, build)
         traced = self._against_robust.wants_traces
         self.fitter = replace(fitter, robust=True, abridged=True) if traced else fitter
         """To estimate with. It gives the same numbers, and may keep traces for `notes`."""
@@ -43,6 +47,7 @@ class Checks:
         assert fit.overlap is not None
         estimator = self._estimator
         notes = missed_terms(estimator.models, estimator.fitted_outcomes(fit), fit.overlap)
+        notes += clipped_too_far(estimator, fit, self._aside)
         for check in fit.checks:
             if not any(note.serious for note in notes):  # a term that is named mends much else
                 notes += check()
