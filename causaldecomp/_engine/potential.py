@@ -45,12 +45,7 @@ class OutcomeByLevel:
             self.models = [model]
             if model.supplied is not None:
                 return
-            self._at = [
-                model.features.at(
-                    sample.variables.as_in([roles.treatment], treatment.codes == code)
-                )
-                for code in self.codes
-            ]
+            self._at = [self._features_at(models, model, code) for code in self.codes]
             if not has_treatment:
                 models.notes.append(
                     Note(
@@ -86,6 +81,20 @@ class OutcomeByLevel:
         at = list(self.codes).index(code)
         model = self.models[at if len(self.models) > 1 else 0]
         return model, model.features.values if self._at is None else self._at[at]
+
+    def stand_in_for(self, code: int, models: NuisanceModels) -> tuple[Model, Matrix]:
+        """The same, with "glm" in a learner's place."""
+        model, values = self.model_of(code)
+        if model.is_parametric:
+            return model, values
+        model = models.stand_in(model)
+        if self._at is None:
+            return model, model.features.values
+        return model, self._features_at(models, model, code)
+
+    def _features_at(self, models: NuisanceModels, model: Model, code: int) -> Matrix:
+        sample, taken = models.sample, self._treatment.codes == code
+        return model.features.at(sample.variables.as_in([sample.roles.treatment], taken))
 
     def at_own_level(self, columns: Mapping[Any, Array]) -> list[tuple[Model, Array]]:
         """Each model with its predictions for the levels that its rows really have."""

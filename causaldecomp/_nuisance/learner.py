@@ -76,6 +76,8 @@ class Learner(ABC):
     name: str
     needs_dummies = False
     """Whether it writes out every column of a factor."""
+    finds_curves = False
+    """Whether it is known to find curves and interactions that its terms lack."""
     caveat: str | None = None
     """A warning that every fit with this learner carries."""
 

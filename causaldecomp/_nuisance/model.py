@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from .._types import Array
 from .families import Family, LeastSquares
 from .features import Basis, Features
-from .learner import Kind
+from .learner import Kind, Learner
 from .registry import AnyLearner, Parametric
 
 
@@ -32,6 +32,12 @@ class Model:
     @property
     def is_parametric(self) -> bool:
         return isinstance(self.learner, Parametric) and self.supplied is None
+
+    @property
+    def may_miss_terms(self) -> bool:
+        """Whether it is fitted here by a learner that may be linear, as the lasso is."""
+        finds_curves = isinstance(self.learner, Learner) and self.learner.finds_curves
+        return self.supplied is None and not finds_curves
 
     @property
     def basis(self) -> Basis:

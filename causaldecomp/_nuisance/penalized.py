@@ -34,6 +34,7 @@ class FromRidge(SelfTuning):
     confounding in the estimates, so they are used only for what they add to a linear model.
     """
 
+    finds_curves = True
     patience: int
 
     @abstractmethod

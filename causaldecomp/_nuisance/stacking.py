@@ -18,6 +18,7 @@ class Stack(SelfTuning):
     """The convex blend of a lasso, boosting and a network with the least held-out squared error."""
 
     name = "stack"
+    finds_curves = True
 
     def tune(self, training: Training, splits: Sequence[tuple[Array, Array]]) -> Tuned:
         from scipy import optimize

@@ -101,6 +101,8 @@ class AgainstRobust:
         return self._fitter.whole()
 
     def _is_imbalanced(self, overlap: Overlap | None) -> bool:
+        if not self._estimator.models.all_parametric:
+            return False
         if self._imbalanced is None:
             self._imbalanced = is_imbalanced(self._estimator, self._fold, overlap)
         return self._imbalanced

@@ -18,6 +18,7 @@ from .concentration import (
     thin_variances,
 )
 from .events import few_events_in_groups
+from .imbalance import imbalanced_learners
 from .missed import missed_terms
 from .scores import Scores
 
@@ -47,6 +48,7 @@ class Checks:
         assert fit.overlap is not None
         estimator = self._estimator
         notes = missed_terms(estimator.models, estimator.fitted_outcomes(fit), fit.overlap)
+        notes = notes or imbalanced_learners(estimator, fit.overlap, self._aside)
         notes += clipped_too_far(estimator, fit, self._aside)
         for check in fit.checks:
             if not any(note.serious for note in notes):  # a term that is named mends much else

@@ -7,21 +7,47 @@ models' error, which the default standard errors leave out.
 import numpy as np
 from scipy import special
 
-from ..._nuisance.crossfit import Fold
+from ..._notes import TOO_NARROW, Note, NoteKind
+from ..._nuisance.crossfit import Fitter, Fold
 from ..._types import Array
 from ..estimator import Estimator
 from ..overlap import Overlap
 from ..weighting import NUMERICAL_ZERO, chance_of
 from .form import examined, squared_lengths
+from .linear import is_examined
 
 _FALSE_ALARMS = 1e-4
 _LEAST_DISTANCE = 0.1**2
 """Squared, in standard deviations: the usual bound for a balanced covariate."""
 _LEAST_SHARE = 0.05
 """Of the variance that the weights bring themselves."""
+_LEAST_SHARE_TO_WARN = 1.0
+"""The same, where no robust errors can say what the imbalance does."""
 
 
-def is_imbalanced(estimator: Estimator, fold: Fold, overlap: Overlap | None) -> bool:
+def imbalanced_learners(estimator: Estimator, overlap: Overlap, fitter: Fitter) -> list[Note]:
+    """Robust errors carry no learner's error, so the imbalance itself is named."""
+    models, options, outcome = estimator.models, estimator.models.options, estimator.potential
+    if outcome is None or models.all_parametric or options.refits:
+        return []
+    if options.vcov == "robust" and all(model.is_parametric for model in outcome.models):
+        return []
+    if not is_examined(models.weighting, *outcome.models):
+        return []
+    if not is_imbalanced(estimator, fitter.whole(), overlap, _LEAST_SHARE_TO_WARN):
+        return []
+    text = (
+        "The propensity model's weights leave the treatment's levels unlike within a group, as "
+        "when the groups sort into it in different ways. The estimates then carry the outcome "
+        f"model's error, which the standard errors leave out. {TOO_NARROW} Add the group's "
+        'interactions to formulas["propensity"], or use learner="gbm" or vcov="bootstrap".'
+    )
+    return [Note(NoteKind.MISSED_TERM, text, subject="imbalance")]
+
+
+def is_imbalanced(
+    estimator: Estimator, fold: Fold, overlap: Overlap | None, least_share: float = _LEAST_SHARE
+) -> bool:
     """Whether some level's weighted rows differ from their group in an outcome model's columns.
 
     Before the estimate, there is no `overlap`.
@@ -29,15 +55,13 @@ def is_imbalanced(estimator: Estimator, fold: Fold, overlap: Overlap | None) -> 
     sample, outcome, treatment = estimator.sample, estimator.potential, estimator.treatment
     if outcome is None or treatment is None or len(sample.groups.labels) == 1:
         return False
-    if not estimator.models.all_parametric:
-        return False
     rows = examined(fold.weights)
     groups = np.arange(len(sample.groups.labels))[:, None] == sample.groups.codes[rows]
     members, levels = groups * fold.weights[rows], treatment.codes[rows]
     chances = _predicted(estimator, fold, rows) if overlap is None else overlap.probabilities[rows]
     whole = _shares(members)
     for code in outcome.codes:
-        model, values = outcome.model_of(code)
+        model, values = outcome.stand_in_for(code, estimator.models)
         regression, taken = fold.regression(model), members * (levels == code)
         weighted = _shares(taken / np.maximum(chance_of(chances, code), NUMERICAL_ZERO))
         difference = (whole - weighted) * taken.any(axis=1, keepdims=True)
@@ -48,7 +72,7 @@ def is_imbalanced(estimator: Estimator, fold: Fold, overlap: Overlap | None) -> 
         is_real = distance > by_chance * special.chdtri(regression.rank, _FALSE_ALARMS)
         if (is_large := is_real & (excess > _LEAST_DISTANCE)).any():
             added = excess * squared_lengths(_shares(taken.sum(axis=0, keepdims=True)))
-            if (added > _LEAST_SHARE * squared_lengths(weighted - _shares(taken)))[is_large].any():
+            if (added > least_share * squared_lengths(weighted - _shares(taken)))[is_large].any():
                 return True
     return False
 

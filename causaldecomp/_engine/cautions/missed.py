@@ -10,7 +10,7 @@ from ..._nuisance.model import Model
 from ..._types import Array
 from ..models import NuisanceModels
 from ..overlap import Overlap
-from ..sample import Sample
+from .linear import is_examined
 from .search import Search
 
 Outcomes = Sequence[tuple[Model, Array]]
@@ -44,7 +44,8 @@ def missed_anywhere(
     """A term that biases some measure, and which in words, unless it is the mean."""
     if not _can_search(outcomes, weighting):
         return None
-    search = Search(models.sample, terms, weighting, overlap, models.sensitivity)
+    outcomes = _beside_columns(models, outcomes)
+    search = Search(models.sample, terms, models.stand_in(weighting), overlap, models.sensitivity)
     if term := search.given(outcomes):
         return term, ""
     for place, target in _beyond_the_mean(models, search.rows, overlap.weights):
@@ -54,7 +55,7 @@ def missed_anywhere(
 
 
 def missed_by_both(
-    sample: Sample,
+    models: NuisanceModels,
     terms: Terms,
     outcomes: Outcomes,
     weighting: Model,
@@ -64,7 +65,8 @@ def missed_by_both(
     """The term, made from `terms`, whose absence biases the most. The outcomes share no row."""
     if not _can_search(outcomes, weighting):
         return None
-    return Search(sample, terms, weighting, overlap, sensitivity).given(outcomes)
+    search = Search(models.sample, terms, models.stand_in(weighting), overlap, sensitivity)
+    return search.given(_beside_columns(models, outcomes))
 
 
 def _beyond_the_mean(
@@ -85,4 +87,9 @@ def _beyond_the_mean(
 
 
 def _can_search(outcomes: Outcomes, weighting: Model) -> bool:
-    return bool(outcomes) and weighting.is_parametric and all(m.is_parametric for m, _ in outcomes)
+    return bool(outcomes) and is_examined(weighting, *(model for model, _ in outcomes))
+
+
+def _beside_columns(models: NuisanceModels, outcomes: Outcomes) -> Outcomes:
+    """Only what a model's columns leave of a candidate is tested, so shrinkage does not count."""
+    return [(models.stand_in(model), predicted) for model, predicted in outcomes]

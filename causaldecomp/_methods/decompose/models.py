@@ -119,7 +119,7 @@ class Models(NuisanceModels):
                 as_a, as_b = found[model.role, level].T
                 fitted = [(model, np.where(in_a, as_a, as_b))]
                 within = sample.roles.within
-                if term := missed_by_both(sample, within, fitted, self._membership, overlap):
+                if term := missed_by_both(self, within, fitted, self._membership, overlap):
                     text = (
                         f"The group model and the {model.role.replace('_', ' ')} model would both "
                         f"fit better with {term}. What both leave out biases the conditional "

@@ -48,7 +48,7 @@ def unlike_in_baseline(
     regression = Regression.on(model.basis, weights, np.flatnonzero(weights > 0))
     fitted = regression.fit(LeastSquares(), sample.outcome)
     predicted = fitted(model.features.values)
-    if term := missed_by_both(sample, models.balanced, [(model, predicted)], group, fit.overlap):
+    if term := missed_by_both(models, models.balanced, [(model, predicted)], group, fit.overlap):
         text = (
             f"The groups differ in {term}, which bears on the outcome and which they are not made "
             "alike in. That biases the estimates, and the intervals do not allow for it. Add it "

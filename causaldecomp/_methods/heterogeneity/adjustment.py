@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..._engine.cautions.linear import is_examined
 from ..._engine.cautions.missed import missed_by_both
 from ..._engine.overlap import Overlap
 from ..._engine.weighting import by_level
@@ -22,9 +23,10 @@ def missed_by_propensity(
     Both come from the one model, so a term that it misses is missed twice. Within the arm, each
     version counts by its mean outcome, as it does in the terms.
     """
-    model, versions, weights = models.weighting, overlap.levels.codes, overlap.weights
-    if not model.is_parametric:
+    if not is_examined(models.weighting):
         return []
+    model = models.stand_in(models.weighting)
+    versions, weights = overlap.levels.codes, overlap.weights
     for codes in arms:
         inside = np.isin(versions, codes)
         if len(codes) == 1 or inside.all():
@@ -37,9 +39,7 @@ def missed_by_propensity(
         within = replace(binary, kind="signal", learner=GLM, target=means[versions], rows=inside)
         expected = overlap.probabilities @ means / chance
         chances = replace(overlap, probabilities=by_level(chance))
-        if term := missed_by_both(
-            models.sample, models.balanced, [(within, expected)], of_arm, chances
-        ):
+        if term := missed_by_both(models, models.balanced, [(within, expected)], of_arm, chances):
             text = (
                 f"The propensity model would fit better with {term}. Composition, individual "
                 "targeting and the total rest on that model alone, so they are biased, and their "

@@ -7,6 +7,7 @@ characteristics need not be linear in them.
 from collections.abc import Mapping
 from dataclasses import replace
 
+from ..._engine.cautions.linear import is_examined
 from ..._engine.cautions.missed import missed_anywhere
 from ..._engine.overlap import Overlap
 from ..._engine.weighting import by_level
@@ -25,7 +26,7 @@ def missed_in_refits(without: Mapping[str, Split], outcome: Array) -> list[Note]
     for name, split in without.items():
         if not (isinstance(split, Counterfactual) and split.given.terms):
             continue
-        if missed := split.models.all_parametric and _missed(split, outcome):
+        if missed := is_examined(*split.models.declared) and _missed(split, outcome):
             term, place = missed
             shorter = "up to" if split.settings.follow_up is FollowUp.SEQUENTIAL else "without"
             found.setdefault(term, f"{term} ({shorter} {name}{place and ','}{place})")

@@ -30,7 +30,7 @@ def missed_given_background(
     outcomes = models.factual.at_own_level(models.factual.columns(found["factual"]))
     given = (models.terms(role, ()) for role in ("marginal_outcome", "marginal_propensity"))
     terms = union([sample.group_term], *given)
-    term = missed_by_both(sample, terms, outcomes, models.rates["rate"], overlap, _SENSITIVITY)
+    term = missed_by_both(models, terms, outcomes, models.rates["rate"], overlap, _SENSITIVITY)
     if term is None:
         return []
     shifts = (
