@@ -35,6 +35,7 @@ class NoteKind(Enum):
 
     # The learners
     LEARNER_CAVEAT = auto()
+    SHRUNK_TERMS = auto()
     NOT_CROSS_FITTED = auto()
     NOT_DOUBLY_ROBUST = auto()
     UNCONVERGED = auto()

@@ -21,6 +21,7 @@ from .events import few_events_in_groups
 from .imbalance import imbalanced_learners
 from .missed import missed_terms
 from .scores import Scores
+from .shrinkage import shrunk_too_far
 
 _OF_THIN_DATA = NoteKind.POOR_OVERLAP, NoteKind.FEW_EFFECTIVE_ROWS, NoteKind.FEW_CLUSTERS
 
@@ -48,6 +49,7 @@ class Checks:
         assert fit.overlap is not None
         estimator = self._estimator
         notes = missed_terms(estimator.models, estimator.fitted_outcomes(fit), fit.overlap)
+        notes = notes or shrunk_too_far(estimator, fit)
         notes = notes or imbalanced_learners(estimator, fit.overlap, self._aside)
         notes += clipped_too_far(estimator, fit, self._aside)
         for check in fit.checks:

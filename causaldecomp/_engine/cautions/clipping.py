@@ -11,21 +11,18 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ..._inference.design import by_cluster
 from ..._messages import roughly
-from ..._notes import LARGE_BIAS, Note, NoteKind
+from ..._notes import Note, NoteKind
 from ..._nuisance.crossfit import Fitter
 from ..._types import Array
 from ..estimator import Estimator, SampleFit
 from ..overlap import Overlap
 from ..weighting import by_level
+from .cell_bias import LEAST_ROWS, CellBias, largest_that_counts, residuals_of
 from .form import standardized
 
-_LEAST_STATISTIC, _FALSE_ALARMS = 2.0, 0.2
-"""A bias must be so many of its own standard errors, and pass that level among all the cells."""
 _LEAST_CHANCE = 1e-3
 """Beyond it no rows show the residuals, and the cubic is not followed."""
-_LEAST_ROWS = 30
 
 
 class _Cell(NamedTuple):
@@ -47,14 +44,6 @@ class _Cell(NamedTuple):
         return np.asarray(reached / reached.sum() - self.wanted / self.wanted.sum())
 
 
-class _Bias(NamedTuple):
-    """In a cell's weighted mean."""
-
-    size: float
-    own_error: float
-    error_of_mean: float
-
-
 def clipped_too_far(estimator: Estimator, fit: SampleFit, fitter: Fitter) -> list[Note]:
     """For a doubly robust estimator with a parametric model of the weights."""
     models, sample, overlap = estimator.models, estimator.sample, fit.overlap
@@ -65,27 +54,17 @@ def clipped_too_far(estimator: Estimator, fit: SampleFit, fitter: Fitter) -> lis
         return []
     if not (outcomes := estimator.fitted_outcomes(fit)):
         return []
-    residuals = np.zeros(sample.size)
-    for model, predicted in outcomes:
-        own = slice(None) if model.rows is None else model.rows
-        residuals[own] = (model.target - predicted)[own]
+    residuals = residuals_of(outcomes, sample.size)
     chances = by_level(fitter.whole().parametric(weighting)(weighting.features.values))
     biases = [
         _bias(cell, residuals, overlap.weights, sample.dependent)
         for cell in _cells(overlap, chances.clip(0, 1), bound)
     ]
-    critical = max(_LEAST_STATISTIC, -special.ndtri(_FALSE_ALARMS / 2 / max(len(biases), 1)))
-    large = [
-        bias.size
-        for bias in biases
-        if bias.size > critical * bias.own_error
-        and models.sensitivity * bias.size > LARGE_BIAS * bias.error_of_mean
-    ]
-    if not large:
+    if not (bias := largest_that_counts(biases, models.sensitivity)):
         return []
     text = (
         f"clip={bound:g} leaves the rows with extreme probabilities to the outcome model, which "
-        f"does not fit them. That biases a counterfactual mean by about {roughly(max(large))}, and "
+        f"does not fit them. That biases a counterfactual mean by about {roughly(bias)}, and "
         "the intervals do not allow for it. Use a smaller clip=, or trim=, or add squares and "
         "products to the formula."
     )
@@ -103,19 +82,17 @@ def _cells(overlap: Overlap, chances: Array, bound: float) -> Iterator[_Cell]:
             wanted, aimed_at = wanted * chances[rows, target], aimed_at * clipped[rows, target]
         for level in overlap.weighted_levels:
             members = np.flatnonzero(overlap.levels.codes[rows] == level)
-            if len(members) >= _LEAST_ROWS:
+            if len(members) >= LEAST_ROWS:
                 multipliers = aimed_at / clipped[rows, level]
                 yield _Cell(rows, members, chances[rows, level], multipliers, wanted)
 
 
-def _bias(cell: _Cell, residuals: Array, weights: Array, clusters: Array | None) -> _Bias:
+def _bias(cell: _Cell, residuals: Array, weights: Array, clusters: Array | None) -> CellBias:
     """What the moved weight changes in the mean of the cubic that the members' residuals give."""
     log_odds = standardized(special.logit(cell.chances.clip(_LEAST_CHANCE, 1 - _LEAST_CHANCE)))
     powers, rows = np.vander(log_odds, 4), cell.rows[cell.members]
     known = powers[cell.members]
     weighted = known.T * weights[rows]
     in_bias = np.linalg.lstsq(weighted @ known, cell.moved() @ powers, rcond=1e-10)[0] @ weighted
-    in_mean = cell.multipliers[cell.members] / cell.multipliers[cell.members].sum()
-    own, units = residuals[rows], None if clusters is None else clusters[rows]
-    errors = (float(np.linalg.norm(by_cluster(each * own, units))) for each in (in_bias, in_mean))
-    return _Bias(abs(float(in_bias @ own)), *errors)
+    units = None if clusters is None else clusters[rows]
+    return CellBias.of(in_bias, cell.multipliers[cell.members], residuals[rows], units)

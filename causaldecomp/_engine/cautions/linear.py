@@ -8,9 +8,8 @@ _MOST_COLUMNS, _ROWS_FOR_A_COLUMN = 1000, 5
 
 def is_examined(*models: Model) -> bool:
     """A learner's predictions are then tested beside `NuisanceModels.stand_in`'s columns."""
-    return all(model.is_parametric or _is_narrow_learner(model) for model in models)
+    return all(each.is_parametric or (each.may_miss_terms and is_narrow(each)) for each in models)
 
 
-def _is_narrow_learner(model: Model) -> bool:
-    most = min(_MOST_COLUMNS, len(model.target) / _ROWS_FOR_A_COLUMN)
-    return model.may_miss_terms and len(model.features.names) <= most
+def is_narrow(model: Model) -> bool:
+    return len(model.features.names) <= min(_MOST_COLUMNS, len(model.target) / _ROWS_FOR_A_COLUMN)

@@ -13,6 +13,7 @@ INTERVENE = 'Equalization changes one group; intervene("equalize") also randomiz
 _THIN = "Overlap is limited, so some estimates rest on few rows or on extrapolation."
 _NARROW = "Intervals may be too narrow."
 _FEW_CLUSTERS = "The standard errors rest on few clusters."
+_LEARNERS_BIAS = "The intervals do not allow for the learners' own bias."
 _FOR_THE_READER = {
     NoteKind.POOR_OVERLAP: _THIN,
     NoteKind.UNEVEN_WEIGHTS: _THIN,
@@ -27,7 +28,8 @@ _FOR_THE_READER = {
     NoteKind.FEW_EVENTS: _NARROW,
     NoteKind.THIN_SPREAD: "The intervals of a variance or a Gini coefficient are approximate.",
     NoteKind.NOT_CROSS_FITTED: _NARROW,
-    NoteKind.NOT_DOUBLY_ROBUST: "The intervals do not allow for the learners' own bias.",
+    NoteKind.NOT_DOUBLY_ROBUST: _LEARNERS_BIAS,
+    NoteKind.SHRUNK_TERMS: _LEARNERS_BIAS,
     NoteKind.FEW_CLUSTERS: _FEW_CLUSTERS,
     NoteKind.DOMINANT_CLUSTERS: _FEW_CLUSTERS,
     NoteKind.NO_DEGREES_OF_FREEDOM: "The design leaves no degrees of freedom.",
