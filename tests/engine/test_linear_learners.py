@@ -1,5 +1,7 @@
 """Learners that are linear in their terms miss what "glm" misses, and are told so too."""
 
+import numpy as np
+import pandas as pd
 import pytest
 from caution_helpers import drawn, said
 from sklearn.linear_model import LogisticRegression, Ridge
@@ -54,3 +56,11 @@ def test_a_wrong_propensity_alone_is_named_since_robust_errors_cannot_carry_it(f
     assert robust.bse["selection"] > 1.5 * fit.bse["selection"]
     assert "sort into it in different ways" in said(fit)
     assert not said(fit.update(formulas=formulas | {"propensity": "g * x"}))
+
+
+def test_a_level_with_fewer_rows_than_columns_does_not_stop_the_fit():
+    data = drawn(1000, pull=lambda r: r.x / 2 - 2.5)
+    noise = np.random.default_rng(0).normal(size=(120, len(data)))
+    data = pd.concat([data[["y", "d", "g", "x"]], pd.DataFrame(noise.T).add_prefix("n")], axis=1)
+    assert data.d.sum() < len(noise)
+    assert cd.decompose("y ~ d | g | .", data, learner="lasso").bse.notna().all()

@@ -1,9 +1,12 @@
 """The searches for trouble that take time, which only the first fit of a sample gets."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 from ..._inference.design import Design
 from ..._inference.estimate import scores_in
+from ..._messages import CausalDecompError
 from ..._notes import Note, NoteKind, any_of
 from ..._nuisance.crossfit import Fitter, Log
 from ..estimator import Build, Estimator, SampleFit
@@ -46,15 +49,18 @@ class Checks:
         return notes
 
     def _of_models(self, fit: SampleFit) -> list[Note]:
-        assert fit.overlap is not None
-        estimator = self._estimator
-        notes = missed_terms(estimator.models, estimator.fitted_outcomes(fit), fit.overlap)
-        notes = notes or shrunk_too_far(estimator, fit)
-        notes = notes or imbalanced_learners(estimator, fit.overlap, self._aside)
-        notes += clipped_too_far(estimator, fit, self._aside)
-        for check in fit.checks:
+        estimator, overlap, notes = self._estimator, fit.overlap, list[Note]()
+        assert overlap is not None
+        for check in (
+            partial(missed_terms, estimator.models, estimator.fitted_outcomes(fit), overlap),
+            partial(shrunk_too_far, estimator, fit),
+            partial(imbalanced_learners, estimator, overlap, self._aside),
+        ):
+            notes = notes or _if_possible(check)
+        notes += _if_possible(partial(clipped_too_far, estimator, fit, self._aside))
+        for own in fit.checks:
             if not any(note.serious for note in notes):  # a term that is named mends much else
-                notes += check()
+                notes += _if_possible(own)
         return notes
 
     def _of_scores(self, fit: SampleFit) -> list[Note]:
@@ -73,3 +79,11 @@ class Checks:
             or dominant_clusters(main, estimator.models, self._design)
             or thin_spreads(thin)
         )
+
+
+def _if_possible(check: Callable[[], list[Note]]) -> list[Note]:
+    """Least squares may be refused where a learner was not, and that must not stop the fit."""
+    try:
+        return check()
+    except CausalDecompError:
+        return []
