@@ -8,6 +8,7 @@ import held_back_surveys
 import kob_designs
 import long_designs
 import one_model_designs
+import penalty_designs
 import quantile_designs
 import tail_designs
 from calibration_cells import Recorded, Simulated
@@ -62,6 +63,7 @@ RECORDS = {
     "one model wrong": one_model_designs.DESIGNS,
     "long samples": long_designs.DESIGNS,
     "spikes, heaps and tails": [*quantile_designs.DESIGNS, *tail_designs.DESIGNS],
+    "penalties and clipping": penalty_designs.DESIGNS,
     "held back": [
         *held_back_designs.DESIGNS,
         *held_back_gaps.DESIGNS,
@@ -93,7 +95,7 @@ def cells():
             )
     for family, designs in RECORDS.items():
         for design in designs:
-            runs = GBM_RUNS if "gbm" in design.options.values() else GLM_RUNS
+            runs = GBM_RUNS if design.options.get("learner") in ("gbm", "lasso") else GLM_RUNS
             found.append(Recorded(design, runs, family))
     names = [tuple(cell.describe().values()) for cell in found]
     assert len(set(names)) == len(names), "Two cells with one name would be reported as one."

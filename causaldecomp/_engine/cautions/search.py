@@ -1,4 +1,4 @@
-"""Looks for a term that both parametric models miss.
+"""Looks for a term that both linear models miss.
 
 A doubly robust estimate is biased only by what the outcome model and the model of the weights both
 leave out. Each candidate gets a robust score test in each.
