@@ -320,6 +320,30 @@ def test_a_pooled_regression_needs_no_level_in_both_groups(reference):
     assert said(fit(data.assign(g=(data.index < 8) * 1), "y ~ x | g"), NoteKind.FEW_EFFECTIVE_ROWS)
 
 
+@pytest.mark.parametrize(
+    ("method", "formula"),
+    [
+        (cd.kob, "y ~ x + alone | g"),
+        (cd.decompose, "y ~ d | g | x + alone"),
+        (cd.decompose, "y ~ d | g + alone | x"),
+    ],
+)
+def test_separated_rows_are_not_reported_again_as_poor_overlap_or_a_tail(method, formula):
+    data = drawn(3000)
+    data["alone"] = (data.index % 5 == 0) & (data.g == 1) & (data.d == 0)
+    kinds = {note.kind for note in method(formula, data)._record.notes}
+    assert NoteKind.SEPARATION in kinds
+    assert not kinds & {NoteKind.UNEVEN_WEIGHTS, NoteKind.POOR_OVERLAP, NoteKind.UNSEEN_TAIL}
+
+
+def test_uneven_weights_beside_a_few_separated_rows_are_still_reported():
+    data = drawn(6000, pull=lambda r: 3 * r.x)
+    assert "Poor overlap" in str(cd.decompose("y ~ d | g | x", data))
+    data["alone"] = (data.index % 100 == 0) & (data.d == 0)
+    fit = cd.decompose("y ~ d | g | x + alone", data)
+    assert said(fit, NoteKind.SEPARATION) and "Poor overlap" in str(fit)
+
+
 def test_trimming_is_advised_only_where_it_helps():
     data = drawn(pull=lambda r: 2.2 * r.x)
     (advice,) = re.findall(

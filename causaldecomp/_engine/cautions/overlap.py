@@ -35,13 +35,14 @@ def overlap_notes(overlap: Overlap, fewest: float, of_covariates: str | None = N
         )
 
     notes = []
-    if separated := _separated(overlap):
+    separated = _separated(overlap)
+    if count := int(separated.sum()):
         text = (
-            f"The {overlap.model} model gives {counted(separated)} a probability of 0 or 1 for "
+            f"The {overlap.model} model gives {counted(count)} a probability of 0 or 1 for "
             f"{overlap.levels.name} (separation). No row at the other level is like them, so "
             "their part of the estimates is pure extrapolation. "
         )
-        text += advice(lambda o: not _separated(o), "Merge rare levels, or use fewer terms.")
+        text += advice(lambda o: not _separated(o).any(), "Merge rare levels, or use fewer terms.")
         notes.append(Note(NoteKind.SEPARATION, text, subject=overlap.model))
     cells = _cells(overlap)
     few = cells & (overlap.effective_rows < fewest)
@@ -52,6 +53,8 @@ def overlap_notes(overlap: Overlap, fewest: float, of_covariates: str | None = N
             or overlap.unmatched[cells].max() > FAR_UNMATCHED
             or (cells & is_thin & (overlap.efficiency < _VERY_INEFFICIENT)).any()
         )
+        if count and not serious and _worst(_without(overlap, separated)) is None:
+            return notes  # the separation is all that there is to it
         text = f"{of_covariates or 'Poor overlap'}: {_trouble(overlap, worst)} "
         text += f"{TOO_NARROW} " * bool(serious)
         text += advice(lambda o: _worst(o) is None, _LOOK_AND_RESTRICT)
@@ -89,10 +92,14 @@ def _cells(overlap: Overlap) -> Array:
     return np.asarray((overlap.rows > 0) & np.isin(np.arange(overlap.rows.shape[1]), needed))
 
 
-def _separated(overlap: Overlap) -> int:
+def _without(overlap: Overlap, rows: Array) -> Overlap:
+    return replace(overlap, weights=overlap.weights * ~rows)
+
+
+def _separated(overlap: Overlap) -> Array:
     """The rows served that no row of some level resembles."""
     impossible = overlap.probabilities[:, overlap.weighted_levels] < 1e-6
-    return int((impossible.any(axis=1) & overlap.served).sum())
+    return np.asarray(impossible.any(axis=1) & overlap.served)
 
 
 def _worst(overlap: Overlap) -> tuple[int, int] | None:

@@ -26,11 +26,12 @@ _LARGER, _MUCH_LARGER = 1.6, 2.2
 second one in four."""
 _TIMES_THE_ROWS, _LARGEST_PART, _WORTH_ALL_ROWS = 2.0, 0.25, 1.1
 """A long sample is first looked at on the rows of a search, and wholly if those hint at a tail."""
+_OF_THE_SAME_ROWS = NoteKind.SEPARATION, NoteKind.POOR_OVERLAP, NoteKind.FEW_EFFECTIVE_ROWS
 
 
 def unseen_tail(fit: SampleFit, split: Split, measuring: Measuring, terms: Terms) -> list[Note]:
     """For an estimator with one reference group. `terms` are those of the mean."""
-    if fit.overlap is None or any_of(fit.notes, NoteKind.POOR_OVERLAP, NoteKind.FEW_EFFECTIVE_ROWS):
+    if fit.overlap is None or any_of(fit.notes, *_OF_THE_SAME_ROWS):
         return []
     outcome, predicted = measuring.target(MEAN).values, split.predictions.get("outcome")
     if predicted is None and not split.models.all_parametric:  # which has a warning of its own
