@@ -138,6 +138,12 @@ def test_weights_are_repeated_rows_in_any_order():
     assert_same_estimates(dr(formula, data.eval("w = w / 7"), weights="w"), dr(formula, shuffled))
 
 
+def test_robust_errors_do_not_depend_on_the_order_of_tied_donors():
+    data, formula = varied(400).eval("x1 = (10 * x1).round()"), "y ~ m1 | group | x1"
+    shuffled = data.sample(frac=1, random_state=0)
+    assert_same(*(dr(formula, each, vcov="robust", weights="w") for each in (data, shuffled)))
+
+
 def test_the_draws_add_little_noise():
     first, second = (LINEAR.fit(estimator="dr", seed=seed) for seed in (0, 1))
     assert 0 < distances(first, second.params).max() < 0.1

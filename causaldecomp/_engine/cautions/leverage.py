@@ -70,7 +70,7 @@ def _of_clusters(regression: Regression) -> float:
     assert regression.clusters is not None
     clusters = regression.select(regression.clusters)
     shares = np.bincount(clusters, regression.weights)
-    largest = np.argsort(-shares)[: min(_ROWS_EXAMINED, np.count_nonzero(shares))]
+    largest = np.argsort(-shares, kind="stable")[: min(_ROWS_EXAMINED, np.count_nonzero(shares))]
     places = np.full(len(shares), len(largest))
     places[largest] = np.arange(len(largest))
     totals = regression.values.totals_by(places[clusters], len(largest) + 1, regression.weights)

@@ -187,4 +187,5 @@ def _largest(biases: dict[str, float]) -> str | None:
 
 
 def _shortlist(statistics: Array, least: float) -> list[int]:
-    return [at for at in np.argsort(-statistics)[:_SHORTLIST] if statistics[at] > least]
+    largest = np.argsort(-statistics, kind="stable")[:_SHORTLIST]
+    return [at for at in largest if statistics[at] > least]

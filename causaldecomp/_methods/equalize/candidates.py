@@ -112,7 +112,7 @@ class Candidates:
         )
         likely = np.where(moves, _critical(_LIKELY, moves.sum()), sure)
         rough = form.screened([equation], columns.values)[first, second] / (sure * share)
-        order = np.argsort(-rough)
+        order = np.argsort(-rough, kind="stable")
         of_mediators = order[(moves & (rough > _SCREEN_OF_MEDIATORS))[order]]
         others = order[(~moves & (rough > _SCREEN))[order]]
         chosen = np.append(of_mediators[:_OF_MEDIATORS], others[:_OF_OTHERS])

@@ -87,10 +87,18 @@ class Sampler:
         fold: Fold,
         group: int,
         donors: Array,
+        donor_kinds: Array,
     ) -> None:
-        """`donors` are the group's training rows, in an order that their values decide."""
+        """`donors` are the group's training rows, in the order of their kinds.
+
+        `donor_kinds` has a code for each of the sample's rows. Rows of one have the same residuals.
+        """
         self._sample, self._confounders, self._fold = sample, confounders, fold
-        self._as_group, self._donors = sample.as_group(group), donors
+        self._as_group, self._donors, self._donor_kinds = (
+            sample.as_group(group),
+            donors,
+            donor_kinds,
+        )
         require_weight(fold.weights[donors])
         fitted = list(zip(models, fits, strict=True))
         discrete = sum(confounder.levels is not None for confounder in confounders)
@@ -126,14 +134,13 @@ class Sampler:
 
     def error(self, draws: Draws, scores: Array) -> Estimate:
         """Zero, with the synthetic rows' `scores` passed on to the real rows behind them."""
-        size, weights = self._sample.size, self._fold.weights[draws.rows]
         of_kind = np.bincount(draws.kind, scores)
-        mass = np.bincount(draws.kind_of_row, weights)
-        own = (of_kind / np.where(mass > 0, mass, 1))[draws.kind_of_row] * weights
-        errors = [Estimate.of(0, own, draws.rows)]
+        errors = [self._shared(of_kind, draws.rows, draws.kind_of_row)]
         within = scores - of_kind[draws.kind] * draws.share
         if draws.donor is not None:
-            errors.append(Estimate.of(0, np.bincount(draws.donor, within, size)))
+            kinds = self._donor_kinds[self._donors]
+            of_donors = np.bincount(self._donor_kinds[draws.donor], within, kinds.max() + 1)
+            errors.append(self._shared(of_donors, self._donors, kinds))
         for at, (model, fit) in enumerate(self._discrete):
             if isinstance(fit, Fit):  # the score-function form of a chance's derivative
                 given = model.features.at(self.setting(draws.values[:at]), draws.source)
@@ -146,6 +153,12 @@ class Sampler:
                     gradient += fit.gradient(given[block], through_levels(pull))
                 errors.append(fit.error(gradient))
         return total(errors)
+
+    def _shared(self, scores: Array, rows: Array, kinds: Array) -> Estimate:
+        """Zero, with each kind's score shared by weight among its `rows`, whichever was drawn."""
+        weights = self._fold.weights[rows]
+        mass = np.bincount(kinds, weights)
+        return Estimate.of(0, (scores / np.where(mass > 0, mass, 1))[kinds] * weights, rows)
 
     def _residuals(self, model: Model, fit: Predictor) -> Array:
         """The donors', with the mean and the spread that they have under the fold's weights."""

@@ -71,7 +71,8 @@ class DoublyRobustModels(Models):
         if learned:  # it tunes itself on real rows, so each keeps its own draws
             self._kinds = np.argsort(np.argsort(self._kinds, kind="stable"))
         self._to_train = max(_TO_LEARN if learned else _TO_FIT, sample.size)
-        self._donor_order = np.argsort(kinds_of_rows(variables, [*reversed(drawn), *given]))
+        self._donor_kinds = kinds_of_rows(variables, [*reversed(drawn), *given])
+        self._donor_order = np.argsort(self._donor_kinds, kind="stable")
 
     def predict(self, fold: Fold, robust: bool = False) -> dict[Any, Array]:
         """By name; by group, its mean given C; and by pair and name."""
@@ -88,7 +89,14 @@ class DoublyRobustModels(Models):
         for a, b in sample.pairs:
             donors = self._donor_order[self._trains(fold, a)[self._donor_order]]
             sampler = Sampler(
-                sample, self._confounders, self._of_confounders, fits, fold, a, donors
+                sample,
+                self._confounders,
+                self._of_confounders,
+                fits,
+                fold,
+                a,
+                donors,
+                self._donor_kinds,
             )
             own = self._predict_pair(fold, sampler, outcome, a, b, robust)
             found |= {((a, b), name): each for name, each in own.items()}
