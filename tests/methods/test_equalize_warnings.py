@@ -39,6 +39,25 @@ def test_a_mediators_product_with_a_confounder_is_named():
     assert "would fit better with m:z" in said(biased) and not mended.notes
 
 
+@pytest.mark.parametrize(
+    ("formula", "truth"),
+    [(FORMULA, 0.3 * (-0.5 - 0.6 * 1.2)), ("y ~ m | g + z", 0.3 * -0.5)],
+    ids=["confounder", "baseline"],
+)
+def test_a_covariate_that_counts_for_less_in_a_minority_misses_in_silence_seldom(formula, truth):
+    fits = []
+    for seed in range(120):
+        r = np.random.default_rng(seed)
+        g = (r.random(1500) < 0.2) * 1
+        z = r.normal(-1.2 * g)
+        m = r.normal(0.6 * z - 0.5 * g, 0.8)
+        y = r.normal(0.3 * m + (0.4 - 0.25 * g) * z)
+        fits.append(cd.equalize(formula, pd.DataFrame({"y": y, "m": m, "z": z, "g": g})))
+    missed = [fit for fit in fits if errors_off(fit, truth) > 1.96]
+    assert np.mean([not said(fit) for fit in missed]) < 1 / 3
+    assert any("better with z:g" in said(fit) for fit in missed)
+
+
 @pytest.mark.parametrize("cancels", [False, True])
 def test_two_missed_terms_whose_biases_cancel_are_seldom_a_cause(cancels):
     """Each square is missed plainly, and both mediators vary less in group 1."""

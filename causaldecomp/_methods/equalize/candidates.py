@@ -16,7 +16,7 @@ from ..._types import Array
 
 _MOST_LEVELS, _MOST_OF_FACTORS = 8, 24
 _OF_MEDIATORS, _OF_OTHERS = 4, 2
-"""The shortlist. A mediator's products bias the most, though the others often show more."""
+"""The shortlist. A mediator's and the group's products bias the most, though others show more."""
 _SURE, _LIKELY = 0.01, 0.15
 """Levels of the test, over a family of candidates."""
 _SCREEN_OF_MEDIATORS, _SCREEN = 0.1, 0.7
@@ -103,18 +103,21 @@ class Candidates:
         self._centre, self._scale = known.mean(), known.std() or 1.0
         first, second = columns.pairs()
         moves = columns.moves[first] | columns.moves[second]
-        # A mediator's effect is likeliest to differ by group, so those few are a family apart.
-        by_group = moves & (second >= len(columns.names) - columns.of_groups)
+        # Effects are likeliest to differ by group, so those few are families apart. A covariate's
+        # difference is taken for that of the mediators, or of the group itself.
+        by_group = second >= len(columns.names) - columns.of_groups
+        families = [by_group & moves, by_group & ~moves, moves]
         sure = np.select(
-            [by_group, moves],
-            [_critical(_SURE, by_group.sum()), _critical(_SURE, moves.sum())],
+            families,
+            [_critical(_SURE, family.sum()) for family in families],
             _critical(_SURE, len(first)),
         )
-        likely = np.where(moves, _critical(_LIKELY, moves.sum()), sure)
+        matters = moves | by_group
+        likely = np.where(matters, _critical(_LIKELY, matters.sum()), sure)
         rough = form.screened([equation], columns.values)[first, second] / (sure * share)
         order = np.argsort(-rough, kind="stable")
-        of_mediators = order[(moves & (rough > _SCREEN_OF_MEDIATORS))[order]]
-        others = order[(~moves & (rough > _SCREEN))[order]]
+        of_mediators = order[(matters & (rough > _SCREEN_OF_MEDIATORS))[order]]
+        others = order[(~matters & (rough > _SCREEN))[order]]
         chosen = np.append(of_mediators[:_OF_MEDIATORS], others[:_OF_OTHERS])
         self._first, self._second = first[chosen], second[chosen]
         of_index = _critical(_SURE, 1)

@@ -144,14 +144,15 @@ class ByImputation(_Equalization):
             return carried(standardized[g].mean(values), g)
 
         fit.checks.append(partial(unlike_in_baseline, self.models, fit, weights, mean))
-        if (model := self.models.imputer.outcome).is_parametric:
-            fit.checks.append(partial(self._missed_terms, model, outcome, fit, weights))
         if self.models.all_parametric:
             shares = {g: group.weights for g, group in standardized.items()}
             reductions = self._reductions(fit)
             fit.checks.append(
                 partial(confounders_off, sample, imputer, fold, outcome, shares, reductions)
             )
+        # The first warning ends the checks, and this one needs the least evidence.
+        if (model := self.models.imputer.outcome).is_parametric:
+            fit.checks.append(partial(self._missed_terms, model, outcome, fit, weights))
         return fit
 
     def _fit_of_imputed(
