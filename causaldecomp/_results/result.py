@@ -329,12 +329,12 @@ class Result:
         """What only the finished estimates show."""
         return []
 
-    def _warn_of_few_events(self) -> None:
-        """For a table with a row for each group and level of the treatment."""
+    def _warn_of_few_events(self, *, if_treated: bool = False) -> None:
+        """For a table that rests on a group at one level of the treatment, or at a treated one."""
         record = self._record
         names = names_of(record.dataset.samples, record.options.by)
         for (sample, fit), name in zip(record.fits(), names, strict=True):
-            for note in few_events(sample, fit.overlap) if fit.overlap else ():
+            for note in few_events(sample, fit.overlap, if_treated) if fit.overlap else ():
                 warn(note.within(name).text if name else note.text)
 
     def _presentation(self) -> Style:

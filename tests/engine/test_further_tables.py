@@ -116,6 +116,18 @@ def test_a_cell_with_few_events_counts_where_it_is_reported_by_itself(events, wa
     assert raised(by_year.by_group).startswith("(year = 2020) Few rows") == warns
 
 
+@pytest.mark.parametrize("thin", [0, 1], ids=["untreated", "treated"])
+def test_a_rule_that_treats_most_rows_rests_on_the_treated_cells(thin):
+    data = drawn(3000).eval("y = (y > 1) * 1")
+    cell = data.index[(data.g == 1) & (data.d == thin)]
+    data.loc[cell, "y"] = (np.arange(len(cell)) < 3) * 1
+    fit = cd.decompose("y ~ d | g | z", data)
+    for rule in ("all", 0.9, np.where(data.z > -1, 1.0, 0.0)):
+        assert ("d = 1 among g = 1 (3)" in raised(fit.intervene, rule)) == bool(thin)
+    for rule in ("none", "randomize", 0.2):
+        assert not raised(fit.intervene, rule)
+
+
 def gap_of(errors):
     """A fit whose total lies so many standard errors from zero."""
     data = drawn(1500)

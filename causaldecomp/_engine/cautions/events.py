@@ -41,8 +41,8 @@ def few_events_in_groups(sample: Sample, weights: Array) -> list[Note]:
     return [Note(NoteKind.FEW_EVENTS, text)] if few else []
 
 
-def few_events(sample: Sample, overlap: Overlap) -> list[Note]:
-    """In each group at each level of the treatment, for the tables that report such cells."""
+def few_events(sample: Sample, overlap: Overlap, if_treated: bool) -> list[Note]:
+    """In each group at each level of the treatment or, `if_treated`, at each but the first."""
     if overlap.groups is None or kind_of(sample.outcome) != "binary":
         return []
     ones = overlap.sums(sample.outcome * (overlap.weights > 0))
@@ -51,10 +51,11 @@ def few_events(sample: Sample, overlap: Overlap) -> list[Note]:
         f"{overlap.describe(group, level)} ({events[group, level]:.0f})"
         for group, level in np.argwhere((events < _FEW_EVENTS) & (overlap.rows > 0))
         if group in sample.compared and level in overlap.weighted_levels
+        if level or not if_treated
     ]
     text = (
         f"Few rows have the rarer value of {sample.outcome_name} where "
-        f"{listing(few, quote=False, most=4)}, and this table reports such cells by themselves. "
+        f"{listing(few, quote=False, most=4)}, and this table rests on such cells. "
         f"{TOO_NARROW} Merge rare levels, or pool more data."
     )
     return [Note(NoteKind.FEW_EVENTS, text)] if few else []

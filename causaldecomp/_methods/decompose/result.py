@@ -11,6 +11,7 @@ import pandas as pd
 from ..._engine import driver
 from ..._engine.keys import Key
 from ..._engine.record import FitRecord
+from ..._engine.sample import Sample
 from ..._formula.grammar import Term
 from ..._inference.estimate import Estimate, share
 from ..._messages import CausalDecompError, is_number
@@ -27,6 +28,8 @@ from .plots import geometry
 from .sensitivity import DecomposeSensitivity
 
 _RULES = ("randomize", "equalize", "none", "all", "population")
+_MOSTLY_TREATED = 0.5
+"""Under a rule that treats more, what remains rests on the treated cells."""
 
 
 class DecomposeResult(Result):
@@ -73,7 +76,7 @@ class DecomposeResult(Result):
         DataFrame
             The terms `total`, `remaining`, `closed` and `share_closed`, as in `tidy()`.
         """
-        record, name, scale = self._record, "all", 1.0
+        record, name, scale, rate = self._record, "all", 1.0, 0.0
         if isinstance(rule, str) and rule in _RULES:
             name, scale = ("all", 0.0) if rule == "none" else (rule, 1.0)
         elif isinstance(rule, str) and rule not in self.sample:
@@ -84,7 +87,11 @@ class DecomposeResult(Result):
         elif is_number(rule):
             scale = float(_probabilities(np.array(rule)))
         else:
-            name, record = "rule", _under(record, rule)
+            name, chances = "rule", _chances(record, rule)
+            record = driver.follow_up(record, replace(record.settings, quantiles=(), rule=chances))
+            rate = max(each.mean() for each in chances.values())
+        if (scale if name == "all" else rate) > _MOSTLY_TREATED:
+            self._warn_of_few_events(if_treated=True)
         found: dict[Key, Estimate] = {}
         for key, total in record.table().items():
             if key.term == "total" and key.measure == "mean":
@@ -109,14 +116,13 @@ class DecomposeResult(Result):
         return "quantiles" if len(self._record.settings.quantiles) > 1 else "coefficients"
 
 
-def _under(record: FitRecord[Settings], rule: Any) -> FitRecord[Settings]:
-    """The gain from a probability for each row, which may not see the treatment or outcome."""
+def _chances(record: FitRecord[Settings], rule: Any) -> dict[Sample, Array]:
+    """A probability for each row, from a rule that may not see the treatment or outcome."""
     roles = record.dataset.roles
     hidden = roles.columns_of([Term.of(roles.outcome), *roles.explaining])
     hidden -= roles.columns_of([roles.group, *roles.within, *roles.adjusting])
     given = per_row(record, rule, "rule", hidden)
-    chances = {sample: _probabilities(values) for sample, values in given.items()}
-    return driver.follow_up(record, replace(record.settings, quantiles=(), rule=chances))
+    return {sample: _probabilities(values) for sample, values in given.items()}
 
 
 def _probabilities(rule: Array) -> Array:
