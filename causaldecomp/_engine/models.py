@@ -43,6 +43,8 @@ class NuisanceModels(ABC):
     """What the models must serve besides the mean: quantiles, and a variance or the like."""
     sensitivity = 1.0
     """About how many standard errors some term moves if the counterfactual mean is off by one."""
+    flexibly = 'learner="gbm"'
+    """The option that a warning advises for a curve. The call must be able to take it."""
 
     def __init__(self, sample: Sample, options: Options, cells: Cells) -> None:
         cells.check()

@@ -346,3 +346,32 @@ def test_a_statistic_on_all_rows_is_foreseen_where_the_scores_are_solved(monkeyp
     cd.decompose("y ~ d | g | x + z", data, **options)
     is_solved = not options.keys() & {"folds", "learner"}
     assert forecasts[0][0] == (pytest.approx(exact[0][1][0], rel=0.3) if is_solved else np.inf)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"estimator": "reweighted"},
+        {"quantiles": [0.5], "rif": "none"},
+        {"measures": ["variance"], "rif": "none"},
+    ],
+    ids=str,
+)
+def test_the_learner_that_kob_advises_is_one_that_it_takes(options):
+    data = drawn(3000, pull=SHAPES["I(z^2)"], level=SHAPES["I(z^2)"])
+    fit = cd.kob("y ~ x + z | d", data, **options)
+    (advice,) = re.findall(r"or use (.*)\.", said(fit, NoteKind.MISSED_TERM))
+    mended = fit.update(**eval(f"dict({advice})"))
+    before, after = (each.params.filter(like="unexplained").iloc[0] for each in (fit, mended))
+    assert abs(after) < abs(before) / 2
+
+
+@pytest.mark.parametrize(
+    ("offset", "square"), [("z", "z^2"), ("log(e)", "log(e)^2"), ("2 * z", "I(2 * z)^2")]
+)
+def test_an_offsets_square_is_named_as_a_formula_takes_it(offset, square):
+    data = drawn(3000, pull=SHAPES["I(z^2)"], level=lambda r: r.z + r.z**2).eval("e = exp(z)")
+    formula = f"y ~ d | g | x + offset({offset})"
+    assert f"better with I({square})." in said(cd.decompose(formula, data))
+    assert not said(cd.decompose(f"{formula} + z + I({square})", data), NoteKind.MISSED_TERM)

@@ -1,6 +1,7 @@
 """Score tests of terms that a parametric model leaves out, on a part of the sample."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -18,6 +19,7 @@ from ..._types import Array
 from ..sample import Sample
 
 _MOST_COVARIATES = 60
+_NAME_OR_CALL = re.compile(r"[\w.]+(\([^()]*\))?")
 _SOLVED = 1e-4
 """In standard errors, the sum of scores that no folds, clipping or other link have shifted."""
 
@@ -220,6 +222,10 @@ def squared_lengths(rows: Array) -> Array:
 
 
 def spelled(factor: Factor) -> str:
+    """As it would stand in a square or a product, where an offset is an ordinary number."""
+    if factor.is_offset:
+        inner = factor.label.removeprefix("offset(")[:-1].strip()
+        return inner if _NAME_OR_CALL.fullmatch(inner) else f"I({inner})"
     is_plain = not factor.is_column or factor.label.replace(".", "_").isidentifier()
     return factor.label if is_plain else f"`{factor.label}`"
 

@@ -27,7 +27,7 @@ def missed_terms(models: NuisanceModels, outcomes: Outcomes, overlap: Overlap) -
         text = (
             f"The outcome model and the {weighting.name} model would both fit better with {term}. "
             f"What both leave out biases the estimates{place}, and the intervals do not allow for "
-            'it. Add it to the formula, or use learner="gbm".'
+            f"it. Add it to the formula, or use {models.flexibly}."
         )
     else:
         text = (

@@ -55,6 +55,10 @@ class Models(NuisanceModels):
         self.balanced = terms = union(roles.within, roles.explaining)
         self.measures = _measures(sample, settings)
         self.quantiles, self.measures_spread = settings.quantiles, bool(settings.measures)
+        if settings.needs_distribution:
+            self.flexibly = 'learner={"group": "gbm"}'
+        if settings.estimator != "dr":
+            self.flexibly = f'estimator="dr", {self.flexibly}'
         for role in roles.overrides:
             self.notes += extra_terms(sample, role, terms)
         self.full = self._given(terms, {})

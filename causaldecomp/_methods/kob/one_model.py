@@ -34,7 +34,7 @@ def of_one_model(
         return []
     notes: list[Note] = []
     if isinstance(split, Reweighted):
-        notes = _of_reweighted(split, terms)
+        notes = _of_reweighted(split, measuring, terms, overlap)
     elif split.given.outcome is None:
         notes = _of_weighting(split, measuring, terms, overlap)
     elif split.given.group is None:
@@ -66,7 +66,13 @@ def _of_weighting(
     return _notes(_OUT_OF_BALANCE, split, terms, imbalance, observed=True)
 
 
-def _of_reweighted(split: Split, terms: Mapping[Measure, Terms]) -> list[Note]:
+def _of_reweighted(
+    split: Split, measuring: Measuring, terms: Mapping[Measure, Terms], overlap: Overlap
+) -> list[Note]:
+    """Its `reweighting_error` shows an imbalance in the formula's own terms only."""
+    stand_in = split.stand_in(measuring.target(MEAN).values)
+    if notes := missed_terms(split.models, [(stand_in.model, stand_in.predicted)], overlap):
+        return notes
     errors = {measure: own["reweighting_error"] for measure, own in terms.items()}
     return _notes(_OUT_OF_BALANCE, split, terms, errors.__getitem__, observed=True)
 
@@ -109,8 +115,7 @@ def _of_curved_targets(
     if term := likeliest_term(split, next(iter(biases.values())).curve):
         cause += f", such as in {term}"
     cause += ". The model misses how that bears on the outcome"
-    robustly = "" if split.settings.estimator == "dr" else 'estimator="dr", '
-    advice = f'Add squares and products to the formula, or use {robustly}learner="gbm".'
+    advice = f"Add squares and products to the formula, or use {split.models.flexibly}."
     return _note(cause, {measure: bias.size for measure, bias in biases.items()}, advice)
 
 

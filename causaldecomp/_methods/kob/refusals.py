@@ -39,7 +39,7 @@ def check_outcome_model(
     sample: Sample, options: Options, settings: Settings, model: Model | None
 ) -> None:
     """`model` is None where the estimator has none."""
-    if settings.rif == "none" and (settings.quantiles or settings.measures):
+    if settings.needs_distribution:
         _check_weighted_sum(model)
         if settings.splits_coefficients:
             raise CausalDecompError(

@@ -65,6 +65,11 @@ class Settings:
         return self.scale == "rank"
 
     @property
+    def needs_distribution(self) -> bool:
+        """Quantiles or measures come from the whole counterfactual distribution, not from RIFs."""
+        return self.rif == "none" and bool(self.quantiles or self.measures)
+
+    @property
     def splits_coefficients(self) -> bool:
         return self.follow_up in (FollowUp.DETAIL, FollowUp.THREEFOLD)
 
