@@ -17,6 +17,7 @@ from .._nuisance.crossfit import Fitter
 from .._nuisance.folds import derive_seed
 from .._parallel import Workers, repeatable
 from .._types import Array
+from .cautions.absent import Absences
 from .cautions.checks import Checks
 from .cautions.design import few_clusters, jackknife_at_quantiles, unequal_imputations
 from .cautions.fitting import fitting_troubles, learner_caveats
@@ -207,10 +208,12 @@ class _Driver:
         names = names_of([each.sample for each in estimators], self.options.by)
         for estimator, own, name in zip(estimators, split, names, strict=True):
             models = estimator.models
+            absences = Absences(estimator.sample, models.needed_levels, own.kept)
             found = [
                 *estimator.notes,
+                *absences.notes,
                 *own.notes,
-                *fitting_troubles(own.log, models),
+                *fitting_troubles(own.log, models, absences.factors),
             ]
             notes += learner_caveats(models)
             notes += [note.within(name) for note in found] if name else found

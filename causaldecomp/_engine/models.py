@@ -22,6 +22,7 @@ from .._nuisance.learner import Kind, kind_of
 from .._nuisance.model import Model
 from .._nuisance.registry import GLM, AnyLearner, Parametric
 from .._types import Array
+from .cautions.absent import NeededLevels
 from .cautions.terms import aliased_columns, omitted_terms
 from .cells import Cells
 from .options import Options
@@ -53,6 +54,7 @@ class NuisanceModels(ABC):
         self.cells = cells
         self.declared: list[Model] = []
         self.notes: list[Note] = []
+        self.needed_levels: list[NeededLevels] = []
         self._features: dict[Hashable, Features] = {}
 
     @abstractmethod

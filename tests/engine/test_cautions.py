@@ -344,6 +344,35 @@ def test_uneven_weights_beside_a_few_separated_rows_are_still_reported():
     assert said(fit, NoteKind.SEPARATION) and "Poor overlap" in str(fit)
 
 
+@pytest.mark.parametrize(
+    ("method", "formula"),
+    [
+        (cd.kob, "y ~ x + factor(site) | d"),
+        (cd.decompose, "y ~ d | g | x + factor(site)"),
+        (cd.slopes, "y ~ d | x | factor(site)"),
+    ],
+)
+def test_absent_levels_are_judged_among_the_rows_that_trimming_keeps(method, formula):
+    data = drawn(4000).assign(site=lambda rows: rows.index % 4)
+    data.loc[data.index[data.d == 1][:40], "site"] = 4
+    data.loc[data.index[data.d == 0][:40], "site"] = 5
+    assert "factor(site) = 4, so predictions for 40 rows" in said(method(formula, data))
+    trimmed = method(formula, data, trim=0.01)
+    assert trimmed.nobs == 4000 - 80
+    assert not said(trimmed, NoteKind.ABSENT_LEVEL) + said(trimmed, NoteKind.UNDETERMINED)
+
+
+def test_a_level_that_trimming_takes_from_one_cell_is_named():
+    data = drawn(4000, pull=lambda r: 1.5 * r.x).assign(site=lambda rows: rows.index % 4)
+    middling = data.index[data.x.abs() < 0.2]
+    data.loc[middling[data.d[middling] == 0][:6], "site"] = 4
+    data.loc[middling[data.d[middling] == 1][:3], ["site", "x"]] = 4, -3.0  # against the odds
+    formula = "y ~ d | g | x + factor(site)"
+    assert not said(cd.decompose(formula, data), NoteKind.ABSENT_LEVEL)
+    trimmed = cd.decompose(formula, data, trim=0.1)
+    assert "No row with d = 1 has factor(site) = 4" in said(trimmed)
+
+
 def test_trimming_is_advised_only_where_it_helps():
     data = drawn(pull=lambda r: 2.2 * r.x)
     (advice,) = re.findall(

@@ -1,13 +1,12 @@
 """Notes on the learners, and on what happened when they were fitted."""
 
-from collections.abc import Sequence
+from collections.abc import Set
 
 from ..._messages import counted, listing
 from ..._notes import Note, NoteKind
 from ..._nuisance.crossfit import Log
 from ..._nuisance.learner import Learner
 from ..models import NuisanceModels
-from .terms import AbsentLevels
 
 
 def learner_caveats(models: NuisanceModels) -> list[Note]:
@@ -29,9 +28,8 @@ def learner_caveats(models: NuisanceModels) -> list[Note]:
     return notes
 
 
-def undetermined_terms(log: Log, earlier: Sequence[Note] = ()) -> list[Note]:
-    """For each term, unless an `earlier` note names a level of it that some rows lack."""
-    lacking = {n.subject.factor for n in earlier if isinstance(n.subject, AbsentLevels)}
+def _undetermined_terms(log: Log, lacking: Set[str]) -> list[Note]:
+    """For each term, unless it has one of the factors known to be `lacking` a level."""
     models: dict[str, list[str]] = {}
     for name, term in log.undetermined:
         if lacking.isdisjoint(factor.label for factor in term.factors):
@@ -48,7 +46,7 @@ def undetermined_terms(log: Log, earlier: Sequence[Note] = ()) -> list[Note]:
     return notes
 
 
-def fitting_troubles(log: Log, models: NuisanceModels) -> list[Note]:
+def fitting_troubles(log: Log, models: NuisanceModels, lacking: Set[str]) -> list[Note]:
     notes = []
     for name, count in log.clipped.items():
         if count:
@@ -62,7 +60,7 @@ def fitting_troubles(log: Log, models: NuisanceModels) -> list[Note]:
                 text += " Compare with another clip=, or restrict the rows with subset=."
             serious = models.options.clip is None and count > models.sample.size / 4
             notes.append(Note(NoteKind.CLIPPED, text, serious, name))
-    notes += undetermined_terms(log, models.notes)
+    notes += _undetermined_terms(log, lacking)
     if log.without_link:
         text = (
             f"The {listing(sorted(log.without_link), quote=False)} has no solution with a logit "

@@ -1,17 +1,11 @@
 """Notes on a model's terms, which show before anything is fitted."""
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
 
-import numpy as np
-
-from ..._formula.grammar import Term, Terms, factors_of
-from ..._formula.levels import Levels, levels_of
-from ..._formula.variables import is_labels
-from ..._messages import counted, listing
+from ..._formula.grammar import Term, factors_of
+from ..._messages import listing
 from ..._notes import Note, NoteKind
 from ..._nuisance.features import Features
-from ..._nuisance.learner import kind_of
 from ..sample import Sample
 
 
@@ -55,39 +49,3 @@ def aliased_columns(features: Features) -> list[Note]:
         "the same information, so check only that you expected this."
     )
     return [Note(NoteKind.ALIASED, text, serious=False)] if features.aliased else []
-
-
-class AbsentLevels(NamedTuple):
-    cell: str
-    factor: str
-    levels: tuple[Any, ...]
-
-
-def absent_levels(
-    sample: Sample, terms: Terms, cells: Levels, only: Iterable[int] | None = None
-) -> list[Note]:
-    """Name each level that a cell lacks, where a model must then extrapolate."""
-    wanted = range(len(cells.labels)) if only is None else list(only)
-    notes = []
-    for factor in factors_of(terms):
-        values = sample.variables[factor]
-        if not is_labels(values) and (values.ndim > 1 or kind_of(values) != "binary"):
-            continue
-        levels = levels_of(factor.label, values)
-        width = len(levels.labels)
-        joint = cells.codes * width + levels.codes
-        counts = np.bincount(joint, minlength=width * len(cells.labels)).reshape(-1, width)
-        for cell in wanted:
-            absent = np.flatnonzero(counts[cell] == 0)
-            if not len(absent):
-                continue
-            names = tuple(levels.labels[at] for at in absent)
-            text = (
-                f"No row with {cells.describe(cell)} has {factor.label} = "
-                f"{listing(names, last='or')}, so predictions for "
-                f"{counted(int(counts[:, absent].sum()))} are extrapolated. Merge that level with "
-                "another, or leave its rows out."
-            )
-            subject = AbsentLevels(cells.describe(cell), factor.label, names)
-            notes.append(Note(NoteKind.ABSENT_LEVEL, text, subject=subject))
-    return notes

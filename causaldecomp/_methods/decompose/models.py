@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from ... import _limits
+from ..._engine.cautions.absent import NeededLevels
 from ..._engine.cautions.missed import missed_by_both
-from ..._engine.cautions.terms import absent_levels, extra_terms
+from ..._engine.cautions.terms import extra_terms
 from ..._engine.cells import Cells
 from ..._engine.models import NuisanceModels
 from ..._engine.options import Options
@@ -63,7 +64,7 @@ class Models(NuisanceModels):
         self.weighting = self.declare(
             "propensity", covariates, treatment, in_denominator=True, decides_trimming=True
         )
-        self.notes += absent_levels(sample, covariates, treatment)
+        self.needed_levels.append(NeededLevels(covariates, treatment))
         self.nested, self.quantiles = bool(roles.within), settings.quantiles
         if roles.within:
             self._declare_models_given_q()
@@ -148,7 +149,7 @@ class Models(NuisanceModels):
             features: [features.at(sample.as_group(g)) for g in (A, B)]
             for features in {model.features for model in self._marginals[1]}
         }
-        self.notes += absent_levels(sample, within, sample.groups)
+        self.needed_levels.append(NeededLevels(within, sample.groups))
         self.notes += support_notes(sample)
 
     def _declare_marginal(self, role: str, kind: Kind, level: int) -> Model:

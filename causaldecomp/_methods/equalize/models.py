@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._engine.cautions.terms import absent_levels, extra_terms, omitted_terms
+from ..._engine.cautions.absent import NeededLevels
+from ..._engine.cautions.terms import extra_terms, omitted_terms
 from ..._engine.cells import Cells
 from ..._engine.models import NuisanceModels
 from ..._engine.options import Options
@@ -46,11 +47,11 @@ class Models(NuisanceModels):
             decides_trimming=True,
             stand_in=not weighted,
         )
-        self.notes += [
-            *absent_levels(sample, roles.within, groups),
-            *absent_levels(sample, roles.explaining, groups, {a for a, _ in sample.pairs}),
-            *support_notes(sample),
+        self.needed_levels += [
+            NeededLevels(roles.within, groups),
+            NeededLevels(roles.explaining, groups, sorted({a for a, _ in sample.pairs})),
         ]
+        self.notes += support_notes(sample)
 
 
 class ImputationModels(Models):

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
 
-from ..._engine.cautions.terms import absent_levels, extra_terms
+from ..._engine.cautions.absent import NeededLevels
+from ..._engine.cautions.terms import extra_terms
 from ..._engine.cells import Cells
 from ..._engine.distributional import check_room_for, refuse_binary, refuse_offsets
 from ..._engine.models import NuisanceModels
@@ -72,7 +73,7 @@ class Models(NuisanceModels):
         elif not settings.pools:
             # Only a group whose coefficients are used needs the other's levels.
             priced = [settings.reference_group] if settings.one_reference else None
-            self.notes += absent_levels(sample, terms, sample.groups, priced)
+            self.needed_levels.append(NeededLevels(terms, sample.groups, priced))
 
     def predict(self, fold: Fold) -> dict[str, Array]:
         """For the mean. An estimate fits the outcome model anew for each measure."""

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._engine.cautions.terms import absent_levels, extra_terms
+from ..._engine.cautions.absent import NeededLevels
+from ..._engine.cautions.terms import extra_terms
 from ..._engine.cells import Cells
 from ..._engine.models import NuisanceModels
 from ..._engine.options import Options
@@ -95,7 +96,7 @@ class Models(NuisanceModels):
                 learner=learner,
                 rows=eligible,
             )
-        self.notes += absent_levels(sample, roles.adjusting, treatment, self.codes)
+        self.needed_levels.append(NeededLevels(roles.adjusting, treatment, self.codes))
 
     def predict(self, fold: Fold) -> dict[Any, Array]:
         """Under a level's code stands τ(d, G), the mean of its pseudo-outcome, if it is needed."""
