@@ -49,9 +49,10 @@ class RatioWeights:
         a, b = map(sample.groups.describe, self.pair)
         few = self.effective_rows < _FEW_ROWS and self.efficiency < 0.5
         if self.unmatched > _UNMATCHED:
+            given = " and like confounders" if sample.roles.adjusting else ""
             trouble = (
                 f"{percent(self.unmatched)} of the rows with {b} have mediators that are almost "
-                f"never seen with {a}."
+                f"never seen with {a}{given}."
             )
         elif few or self.efficiency < _INEFFICIENT:
             trouble = (

@@ -42,8 +42,8 @@ def missed_by_propensity(
         if term := missed_by_both(models, models.balanced, [(within, expected)], of_arm, chances):
             text = (
                 f"The propensity model would fit better with {term}. Composition, individual "
-                "targeting and the total rest on that model alone, so they are biased, and their "
-                'intervals do not allow for it. Add it to the formula, or use learner="gbm".'
+                "targeting and the total rest on that model alone, so they may be biased, which "
+                'their intervals do not allow for. Add it to the formula, or use learner="gbm".'
             )
             return [Note(NoteKind.MISSED_TERM, text, subject="propensity")]
     return []
