@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterator, Mapping, Set
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
+import numpy as np
+
 from .._formula.levels import Levels
 from .._inference.estimate import Estimate
 from .._messages import listing
@@ -53,6 +55,9 @@ class Estimator(ABC):
     robust errors twice, as the jackknife does.
     """
 
+    of_few_rows: ClassVar[Set[str]] = frozenset()
+    """The terms that sum over a few odd rows by definition. It is no news if one decides them."""
+
     traces_robust_errors = False
     """Whether a robust fitter gives it the default's scores, with all the rest in their traces."""
 
@@ -80,8 +85,12 @@ class Estimator(ABC):
         return overlap
 
     def emphasis(self, weights: Array) -> Array:
-        """How much the estimates depend on what is predicted for each row."""
-        return weights
+        """How much the estimates depend on what is predicted for each row.
+
+        They compare the groups' means, so a row counts for more in a small group.
+        """
+        groups = self.sample.groups.codes
+        return np.asarray(weights / np.maximum(np.bincount(groups, weights), 1e-300)[groups])
 
     def fitted_models(self, fitter: Fitter) -> Iterator[FittedModel]:
         """The parametric models, each fitted to all its rows, for their coefficients."""

@@ -297,6 +297,20 @@ def test_an_outcome_that_is_constant_in_each_group_leaves_nothing_to_compare():
     assert cd.equalize("y ~ d + z | g + k | x", data).params["remaining"] == pytest.approx(1)
 
 
+def test_a_small_groups_leverage_is_seen_in_any_order_of_the_rows():
+    data = drawn(3000).eval("g = (index % 20 == 0) * 1").eval("m = k * (1 - g)")
+    data.loc[[0, 20, 40], ["m", "y"]] = [[1, 3], [1, -3], [1, 0]]
+    for seed in range(8):
+        fit = cd.equalize("y ~ m | g", data.sample(frac=1, random_state=seed), groups=(1, 0))
+        assert said(fit, NoteKind.ROBUST_IS_LARGER)
+
+
+def test_one_row_without_a_match_is_not_called_dominant():
+    data = drawn().assign(site=lambda rows: (rows.index % 4).where(rows.index > 0, 4))
+    fit = cd.kob("y ~ factor(site) | g", data, estimator="matching")
+    assert fit.params.filter(like="unmatched").any() and not said(fit)
+
+
 def test_unequal_survey_weights_are_no_cause():
     for seed in range(5):
         assert not cd.decompose("y ~ d | g | x", drawn(20_000, seed), weights="w").notes

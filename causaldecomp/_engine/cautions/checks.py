@@ -69,6 +69,7 @@ class Checks:
         terms = {k: e for k, e in fit.estimates.items() if k.table == MAIN and not k.quantile}
         main = Scores(terms, sample.size)
         thin, variances = thin_variances(main, self.fitter.all_weights)
+        thin = {key: each for key, each in thin.items() if key.term not in estimator.of_few_rows}
         notes = self._against_robust.notes(fit, main, variances) + dominant_rows(thin, fit.overlap)
         is_named = any(note.serious for note in notes)
         if is_named or any_of([*estimator.notes, *fit.notes], *_OF_THIN_DATA):

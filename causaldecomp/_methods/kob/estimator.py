@@ -44,6 +44,7 @@ from .unseen import unseen_tail
 class Kob(Estimator):
     models: Models
     covariances = frozenset({"reweighting_error"})
+    of_few_rows = frozenset({"unmatched_a", "unmatched_b"})
 
     def __init__(self, sample: Sample, options: Options, settings: Settings) -> None:
         super().__init__(Models(sample, options, settings))
