@@ -172,3 +172,12 @@ def test_printing_a_share_of_a_small_gap_says_so_in_place_and_raises_nothing(err
     fit = cd.equalize(formula, data.assign(y=data.y + shift * data.g))
     assert ("for a gap so near zero" in " ".join(str(fit).split())) == remarks
     assert not any(map(raised, [fit.summary, fit.to_html, fit.to_latex, fit.plot]))
+
+
+@pytest.mark.parametrize(("reference", "warns"), [("b", True), (0.5, True), ("a", False)])
+def test_threefold_examines_the_regression_that_the_fit_did_not(reference, warns):
+    data = drawn(4000).eval("z = z * (0.75 + 0.25 * g)").eval("y = y + 0.25 * g * z**2")
+    fit = cd.kob("y ~ x + z | g", data, estimator="regression", reference=reference, groups=(1, 0))
+    assert ("I(z^2)" in said(fit)) != warns
+    assert ("where g = 1 too. The model leaves out I(z^2)" in raised(fit.threefold)) == warns
+    assert not raised(fit.update(formula="y ~ x + z + I(z^2) | g").threefold)

@@ -42,25 +42,10 @@ class Checks:
 
     def notes(self, fit: SampleFit) -> list[Note]:
         """Afterwards the fit has no traces."""
-        notes = self._of_models(fit) + self._of_scores(fit)
+        notes = of_models(self._estimator, fit, self._aside) + self._of_scores(fit)
         if self._against_robust.wants_traces:
             for score in scores_in(fit.estimates.values()):
                 score.trace = None
-        return notes
-
-    def _of_models(self, fit: SampleFit) -> list[Note]:
-        estimator, overlap, notes = self._estimator, fit.overlap, list[Note]()
-        assert overlap is not None
-        for check in (
-            partial(missed_terms, estimator.models, estimator.fitted_outcomes(fit), overlap),
-            partial(shrunk_too_far, estimator, fit),
-            partial(imbalanced_learners, estimator, overlap, self._aside),
-        ):
-            notes = notes or _if_possible(check)
-        notes += _if_possible(partial(clipped_too_far, estimator, fit, self._aside))
-        for own in fit.checks:
-            if not any(note.serious for note in notes):  # a term that is named mends much else
-                notes += _if_possible(own)
         return notes
 
     def _of_scores(self, fit: SampleFit) -> list[Note]:
@@ -80,6 +65,23 @@ class Checks:
             or dominant_clusters(main, estimator.models, self._design)
             or thin_spreads(thin)
         )
+
+
+def of_models(estimator: Estimator, fit: SampleFit, aside: Fitter) -> list[Note]:
+    """On what biases the estimates. `aside` is to fit with again."""
+    overlap, notes = fit.overlap, list[Note]()
+    assert overlap is not None
+    for check in (
+        partial(missed_terms, estimator.models, estimator.fitted_outcomes(fit), overlap),
+        partial(shrunk_too_far, estimator, fit),
+        partial(imbalanced_learners, estimator, overlap, aside),
+    ):
+        notes = notes or _if_possible(check)
+    notes += _if_possible(partial(clipped_too_far, estimator, fit, aside))
+    for own in fit.checks:
+        if not any(note.serious for note in notes):  # a term that is named mends much else
+            notes += _if_possible(own)
+    return notes
 
 
 def _if_possible(check: Callable[[], list[Note]]) -> list[Note]:

@@ -38,6 +38,7 @@ from .reweighted import Reweighted
 from .settings import FollowUp, Settings
 from .split import INTERCEPT, Parts, Split, groups_of, means_of
 from .thin_parts import thin_parts
+from .threefold import missed_as_reference
 from .unseen import unseen_tail
 
 
@@ -165,7 +166,19 @@ class Kob(Estimator):
         fit.notes += split.notes
         if settings.blocks is not None and not fitter.values_only:
             fit.notes += thin_parts(split, blocks)
+        if settings.follow_up is FollowUp.THREEFOLD and not fitter.values_only:
+            fit.notes += self._of_other_references(fitter)
         return fit
+
+    def _of_other_references(self, fitter: Fitter) -> list[Note]:
+        """The fit has examined the regression of its own reference group, if it has one."""
+        notes = []
+        for reference, g in (("a", A), ("b", B)):
+            if reference != self._settings.reference:
+                settings = replace(self._settings, reference=reference, follow_up=None)
+                twofold = Kob(self.sample, self.models.options, settings)
+                notes += missed_as_reference(twofold, self.sample.groups.describe(g), fitter)
+        return notes
 
     def _key(self, table: str, term: str, measure: Measure, **labels: Any) -> Key:
         return Key(table, self.sample.comparison(A, B), term, *measure, **labels)
