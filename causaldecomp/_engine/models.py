@@ -37,6 +37,10 @@ class NuisanceModels(ABC):
     """The model of the probabilities that `trim` looks at."""
     balanced: Terms
     """The terms that its weights should balance."""
+    balanced_in = "the formula"
+    """Where a warning says that another goes."""
+    untreated: Sequence[int] = (0,)
+    """The levels of that model which the others are set against."""
     nested = False
     """Whether `predict` has a second stage."""
     quantiles: Sequence[float] = ()

@@ -375,3 +375,56 @@ def test_an_offsets_square_is_named_as_a_formula_takes_it(offset, square):
     formula = f"y ~ d | g | x + offset({offset})"
     assert f"better with I({square})." in said(cd.decompose(formula, data))
     assert not said(cd.decompose(f"{formula} + z + I({square})", data), NoteKind.MISSED_TERM)
+
+
+def test_a_curve_in_both_marginal_models_is_named():
+    """Q is alike in both groups, so their model is right. Rates and effects peak in its middle."""
+    data = drawn(6000, pull=lambda r: 0.6 - 0.5 * r.z**2).eval("y = y + d * (1 - 0.4 * z**2)")
+    linear = cd.decompose("y ~ d | g + z | x + I(z^2)", data)
+    curved = cd.decompose("y ~ d | g + z + I(z^2) | x", data)
+    assert abs((linear.params - curved.params) / linear.bse)["equalization"] > 2
+    assert "marginal outcome model would both fit better with I(z^2)" in said(linear)
+    assert not said(curved, NoteKind.MISSED_TERM)
+
+
+def test_a_curve_that_only_a_minority_has_is_named():
+    def curve(rows):
+        return 0.4 * (rows.z**2 - 1) * (rows.index % 5 == 0)
+
+    data = drawn(4000, pull=curve, level=curve).eval("g = (index % 5 > 0) * 1")
+    biased = cd.decompose("y ~ d | g | x + z", data)
+    mended = cd.decompose("y ~ d | g | x + z + g:I(z^2)", data)
+    assert abs((biased.params - mended.params) / biased.bse).max() > 2
+    assert "better with g:I(z^2)" in said(biased)
+    assert not said(mended, NoteKind.MISSED_TERM)
+
+
+@pytest.mark.parametrize("control", [0, 15])
+def test_a_slight_curve_that_many_versions_share_is_named(control):
+    def curve(rows):
+        return 0.14 * (rows.z**2 - 1)
+
+    for seed in range(5):
+        data = drawn(4000, seed, pull=curve, level=curve)
+        data["t"] = np.where(data.d, 1 + data.index % 14, control)
+        arms = f"t != {control}", f"t == {control}"
+        assert "z" in said(cd.heterogeneity("y ~ t | g | z", data, arms=arms), NoteKind.MISSED_TERM)
+
+
+def test_equalize_says_that_a_baseline_term_goes_after_the_group():
+    data = drawn(4000, pull=SHAPES["I(z^2)"], level=SHAPES["I(z^2)"])
+    fit = cd.equalize("y ~ x | d + z", data, estimator="dr")
+    assert re.search(r"I\(z\^2\).* second part, after the group", said(fit))
+
+
+@pytest.mark.parametrize("square", ["I(z^2)", "I(z ** 2)"])
+def test_a_spline_is_advised_where_a_square_was_not_enough(square):
+    def step(rows):
+        return 1.5 * (rows.z > 0.3)
+
+    data = drawn(6000, pull=step, level=step)
+    for fit in (
+        cd.decompose(f"y ~ d | g | z + {square}", data),
+        cd.kob(f"y ~ {square} + z | d", data),
+    ):
+        assert "better with ns(z, 6)." in said(fit)

@@ -10,7 +10,7 @@ from scipy import special
 from ..._formula.grammar import Factor, Terms
 from ..._types import Array
 from ..sample import Sample
-from . import form
+from . import form, spelling
 from .form import Fitted
 from .patterns import Part, Pattern, patterns_of
 
@@ -44,7 +44,7 @@ class Examined:
         return tuple(dict.fromkeys(self.factors[each[at]] for each in self.pairs))
 
     def product_term(self, at: int) -> str:
-        return form.product(*(form.spelled(self.factors[each[at]]) for each in self.pairs))
+        return spelling.product(*(spelling.spelled(self.factors[each[at]]) for each in self.pairs))
 
     def products(self, places: Sequence[int]) -> Array:
         first, second = (self.covariates[each[places]] for each in self.pairs)

@@ -1,7 +1,6 @@
 """Score tests of terms that a parametric model leaves out, on a part of the sample."""
 
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._formula.grammar import Factor, Term, Terms, factors_of
+from ..._formula.grammar import Factor, Terms, factors_of
 from ..._formula.variables import is_labels
 from ..._inference.design import by_cluster
 from ..._matrix import chunks
@@ -19,7 +18,6 @@ from ..._types import Array
 from ..sample import Sample
 
 _MOST_COVARIATES = 60
-_NAME_OR_CALL = re.compile(r"[\w.]+(\([^()]*\))?")
 _SOLVED = 1e-4
 """In standard errors, the sum of scores that no folds, clipping or other link have shifted."""
 
@@ -219,20 +217,3 @@ def _score_tests(scores: Array, clusters: Array | None) -> tuple[Array, Array]:
 
 def squared_lengths(rows: Array) -> Array:
     return np.asarray(np.einsum("ij,ij->i", rows, rows))
-
-
-def spelled(factor: Factor) -> str:
-    """As it would stand in a square or a product, where an offset is an ordinary number."""
-    if factor.is_offset:
-        inner = factor.label.removeprefix("offset(")[:-1].strip()
-        return inner if _NAME_OR_CALL.fullmatch(inner) else f"I({inner})"
-    is_plain = not factor.is_column or factor.label.replace(".", "_").isidentifier()
-    return factor.label if is_plain else f"`{factor.label}`"
-
-
-def spelled_term(term: Term) -> str:
-    return ":".join(map(spelled, term.factors))
-
-
-def product(one: str, other: str) -> str:
-    return f"I({one}^2)" if one == other else f"{one}:{other}"

@@ -1,6 +1,6 @@
 """The note on a term that both the outcome model and the model of the weights miss."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -12,9 +12,10 @@ from ..models import NuisanceModels
 from ..overlap import Overlap
 from .linear import is_examined
 from .search import Search
+from .spelling import spelled_term
+from .views import Outcomes, View
 
-Outcomes = Sequence[tuple[Model, Array]]
-"""Each outcome model with its predictions."""
+_MOST_LEVELS_APART = 4
 
 
 def missed_terms(models: NuisanceModels, outcomes: Outcomes, overlap: Overlap) -> list[Note]:
@@ -27,7 +28,7 @@ def missed_terms(models: NuisanceModels, outcomes: Outcomes, overlap: Overlap) -
         text = (
             f"The outcome model and the {weighting.name} model would both fit better with {term}. "
             f"What both leave out biases the estimates{place}, and the intervals do not allow for "
-            f"it. Add it to the formula, or use {models.flexibly}."
+            f"it. Add it to {models.balanced_in}, or use {models.flexibly}."
         )
     else:
         text = (
@@ -44,14 +45,15 @@ def missed_anywhere(
     """A term that biases some measure, and which in words, unless it is the mean."""
     if not _can_search(outcomes, weighting):
         return None
-    outcomes = _beside_columns(models, outcomes)
-    search = Search(models.sample, terms, models.stand_in(weighting), overlap, models.sensitivity)
+    outcomes, weighting = _beside_columns(models, outcomes), models.stand_in(weighting)
+    search = Search(models.sample, terms, weighting, overlap, models.sensitivity)
     if term := search.given(outcomes):
         return term, ""
     for place, target in _beyond_the_mean(models, search.rows, overlap.weights):
         if term := search.by_least_squares([model for model, _ in outcomes], target):
             return term, f" {place}"
-    return None
+    term = _in_other_views(models, terms, View(outcomes, weighting, overlap))
+    return None if term is None else (term, "")
 
 
 def missed_by_both(
@@ -67,6 +69,18 @@ def missed_by_both(
         return None
     search = Search(models.sample, terms, models.stand_in(weighting), overlap, sensitivity)
     return search.given(_beside_columns(models, outcomes))
+
+
+def _in_other_views(models: NuisanceModels, terms: Terms, view: View) -> str | None:
+    sample = models.sample
+    if view.weighting.classes > _MOST_LEVELS_APART:
+        view = view.merged(models.untreated)
+        if term := Search(sample, terms, view.weighting, view.overlap).given(view.outcomes):
+            return term
+    for outcomes, weighting, overlap in view.in_smaller_groups():
+        if term := Search(sample, terms, weighting, overlap).product_given(outcomes):
+            return f"{spelled_term(sample.roles.group)}:{term}"
+    return None
 
 
 def _beyond_the_mean(

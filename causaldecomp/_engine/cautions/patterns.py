@@ -12,7 +12,7 @@ from ..._formula.grammar import Factor, Terms, factors_of
 from ..._formula.variables import is_labels
 from ..._types import Array
 from ..sample import Sample
-from .form import spelled
+from .spelling import spelled
 
 _MOST_PATTERNS = 40
 _ROWS_FOR_A_CELL = 10

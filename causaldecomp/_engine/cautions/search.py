@@ -22,6 +22,7 @@ from . import form
 from .examined import Examined, Side, normal
 from .form import Fitted
 from .lopsided import Candidate, least_statistic, lopsided_patterns, lopsided_products
+from .spelling import advised
 
 _SHORTLIST = 4
 _PRODUCT_SCREEN, _PATTERN_SCREEN = 1.3, 1.9
@@ -77,6 +78,13 @@ class Search:
         outcome = Side.of(self._examined, [Fitted(m, m.target, own) for m, own in outcomes])
         self._linear = {e.model.identity: e for e in outcome.equations if e.model.is_least_squares}
         return self._worst(outcome, _AT_THE_MEAN)
+
+    def product_given(self, outcomes: Sequence[tuple[Model, Array]]) -> str | None:
+        """The same, among the squares and products that the rows examined show in both."""
+        if not self._examined.factors or self._weighting.products.max() <= _PRODUCT_SCREEN:
+            return None
+        outcome = Side.of(self._examined, [Fitted(m, m.target, own) for m, own in outcomes])
+        return _largest(self._of_products(outcome, _AT_THE_MEAN.on_some, ()))
 
     def by_least_squares(self, outcomes: Sequence[Model], target: Array) -> str | None:
         """The same for another target on the rows examined, as the models' columns would fit it.
@@ -183,7 +191,7 @@ class Search:
 
 def _largest(biases: dict[str, float]) -> str | None:
     term = max(biases, key=biases.__getitem__, default=None)
-    return term if term is not None and biases[term] > _LEAST_BIAS else None
+    return advised(term) if term is not None and biases[term] > _LEAST_BIAS else None
 
 
 def _shortlist(statistics: Array, least: float) -> list[int]:

@@ -20,6 +20,7 @@ from ..._types import Array
 from . import equations
 from .distributions import AcrossQuantiles
 from .equations import Group, GroupGivenQ, WithinQ
+from .missed import missed_given_q
 from .models import MARGINAL_ROLES, Models, Settings
 from .small_product import Factors, small_prevalence
 
@@ -208,5 +209,5 @@ class Decomposition(Estimator):
             overlap = Overlap("group", groups, by_level(found["group"]), weights, target=g)
             notes = overlap_notes(overlap, fewest=10, of_covariates=subject)
             fit.notes += [replace(note, serious=True) for note in notes]
-        fit.checks.append(partial(self.models.missed_given_q, found, pseudo, overlap))
+        fit.checks.append(partial(missed_given_q, self.models, found, pseudo, overlap))
         return fit

@@ -1,19 +1,15 @@
 """The models of `decompose`: outcome and propensity and, with Q, three more."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from ... import _limits
 from ..._engine.cautions.absent import NeededLevels
-from ..._engine.cautions.missed import missed_by_both
 from ..._engine.cautions.terms import extra_terms
 from ..._engine.cells import Cells
 from ..._engine.models import NuisanceModels
 from ..._engine.options import Options
-from ..._engine.overlap import Overlap
 from ..._engine.potential import OutcomeByLevel, pseudo_outcome
 from ..._engine.sample import A, B, Sample
 from ..._engine.support import support_notes
@@ -21,7 +17,6 @@ from ..._formula.grammar import crossed, union
 from ..._formula.levels import Levels, levels_of, yes_or_no
 from ..._inference.traced import plain
 from ..._messages import CausalDecompError, counted
-from ..._notes import Note, NoteKind
 from ..._nuisance.crossfit import Fitter, Fold, Probe
 from ..._nuisance.learner import Kind
 from ..._nuisance.model import Model
@@ -77,11 +72,11 @@ class Models(NuisanceModels):
         }
         if self.nested:
             pseudo = self.pseudo_outcomes(found, fold.weights)
-            for level, (cate, rate) in self._marginals.items():
+            for level, (cate, rate) in self.marginals.items():
                 for model in (replace(cate, target=pseudo[level] - pseudo[0]), rate):
                     at = self._in_each_group[model.features]
                     found[model.role, level] = fold.predict(model, at)
-            found["group"] = fold.predict(self._membership)
+            found["group"] = fold.predict(self.membership)
         return found
 
     def pseudo_outcomes(
@@ -105,30 +100,10 @@ class Models(NuisanceModels):
             before = self.pseudo_outcomes(found, fitter.weights)
             shifts = [plain(new) - old for new, old in zip(pseudo, before, strict=True)]
             groups = [self.sample.as_group(g) for g in (A, B)]
-            for d, (cate, _) in self._marginals.items():
+            for d, (cate, _) in self.marginals.items():
                 moved = self.response(cate, shifts[d] - shifts[0], fitter, groups)
                 found[cate.role, d] = found[cate.role, d] + moved
         return found, pseudo
-
-    def missed_given_q(
-        self, found: Mapping[Any, Array], pseudo: Sequence[Array], overlap: Overlap
-    ) -> list[Note]:
-        """Carrying one group's effects and rates to the other's Q is doubly robust too."""
-        sample, in_a = self.sample, self.sample.in_group(A)
-        for level, (cate, rate) in self._marginals.items():
-            for model in (replace(cate, target=plain(pseudo[level]) - plain(pseudo[0])), rate):
-                as_a, as_b = found[model.role, level].T
-                fitted = [(model, np.where(in_a, as_a, as_b))]
-                within = sample.roles.within
-                if term := missed_by_both(self, within, fitted, self._membership, overlap):
-                    text = (
-                        f"The group model and the {model.role.replace('_', ' ')} model would both "
-                        f"fit better with {term}. What both leave out biases the conditional "
-                        "terms, and the intervals do not allow for it. Add it to the formula's "
-                        'second part, after the group, or use learner="gbm".'
-                    )
-                    return [Note(NoteKind.MISSED_TERM, text, subject="within")]
-        return []
 
     def _declare_models_given_q(self) -> None:
         sample, within = self.sample, self.sample.roles.within
@@ -137,8 +112,8 @@ class Models(NuisanceModels):
                 "With several levels of treatment, the marginal models take no `predictions`."
             )
         self.notes += extra_terms(sample, "group", within)
-        self._membership = self.declare("group", within, sample.groups, in_denominator=True)
-        self._marginals = {
+        self.membership = self.declare("group", within, sample.groups, in_denominator=True)
+        self.marginals = {
             level: (
                 self._declare_marginal("marginal_outcome", "signal", level),
                 self._declare_marginal("marginal_propensity", "binary", level),
@@ -147,7 +122,7 @@ class Models(NuisanceModels):
         }
         self._in_each_group = {
             features: [features.at(sample.as_group(g)) for g in (A, B)]
-            for features in {model.features for model in self._marginals[1]}
+            for features in {model.features for model in self.marginals[1]}
         }
         self.needed_levels.append(NeededLevels(within, sample.groups))
         self.notes += support_notes(sample)

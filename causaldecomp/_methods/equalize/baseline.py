@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from ..._engine.cautions import form
+from ..._engine.cautions import spelling
 from ..._engine.cautions.missed import missed_by_both
 from ..._engine.cautions.one_model import is_biased, is_saturated, unspanned
 from ..._engine.estimator import SampleFit
@@ -22,7 +22,6 @@ from .models import Models, group_contrast
 
 StandardizedMean = Callable[[Array, int], Estimate]
 """That of some values in one group, with the group model's error."""
-_WHERE = "to the formula's second part, after the group"
 
 
 def unlike_in_baseline(
@@ -52,7 +51,7 @@ def unlike_in_baseline(
         text = (
             f"The groups differ in {term}, which bears on the outcome and which they are not made "
             "alike in. That biases the estimates, and the intervals do not allow for it. Add it "
-            f"{_WHERE}."
+            f"to {models.balanced_in}."
         )
         return [Note(NoteKind.MISSED_TERM, text, subject="within")]
     if mean is None:
@@ -88,7 +87,7 @@ def _uneven_gap(
             biases.append(abs(correction.value))
     if not biases:
         return []
-    within = listing(map(form.spelled_term, sample.roles.within), quote=False, last="or")
+    within = listing(map(spelling.spelled_term, sample.roles.within), quote=False, last="or")
     text = (
         f"The gap varies with {within}, and the regression gives it one coefficient. That is about "
         f"{roughly(max(biases))} from everyone's mean gap, which the intervals of the total and of "
@@ -105,6 +104,6 @@ def _out_of_balance(biases: Mapping[str, float], *, several: bool) -> list[Note]
         "The group model's weights leave the groups unlike in the variables that they are compared "
         f"within, which biases the estimates{f' of {worst}' * several} by about "
         f'{roughly(biases[worst])}. The intervals do not allow for it. Use estimator="dr", or add '
-        f"squares and products {_WHERE}."
+        f"squares and products to {Models.balanced_in}."
     )
     return [Note(NoteKind.MISSED_TERM, text, subject="within")]

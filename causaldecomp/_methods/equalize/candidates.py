@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ..._engine.cautions import form
+from ..._engine.cautions import form, spelling
 from ..._engine.sample import Sample
 from ..._formula.grammar import Factor, Terms, factors_of
 from ..._formula.variables import is_labels
@@ -62,8 +62,8 @@ class Columns:
         members += [_Source(sample.groups.codes, a) for a in changed]
         sources = [_Source(form.as_number(variables[factor])) for factor in factors] + members
         factors += [factor for factor, _ in of_factors]
-        names = [form.spelled(factor) for factor in factors]
-        names += [form.spelled_term(roles.group)] * len(changed)
+        names = [spelling.spelled(factor) for factor in factors]
+        names += [spelling.spelled_term(roles.group)] * len(changed)
         made_of = [variables.columns_of([factor]) for factor in factors] + [set()] * len(changed)
         moves, confounds = (
             np.array([bool(each & columns) for each in made_of])

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..._engine.cautions.form import spelled_term
+from ..._engine.cautions.spelling import spelled_term
 from ..._engine.sample import Sample
 from ..._engine.weighting import effective_count
 from ..._inference.estimate import Estimate

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ..._engine.cautions import form
+from ..._engine.cautions import form, spelling
 from ..._engine.cautions.one_model import is_biased, unspanned
 from ..._engine.sample import Sample
 from ..._engine.weighting import by_level
@@ -101,7 +101,7 @@ def _effects(imputer: Integral, outcome: Fit, confounder: Confounder, rows: Arra
 
 def _note(sample: Sample, bias: float) -> Note:
     roles = sample.roles
-    group, *within = (form.spelled_term(term) for term in (roles.group, *roles.within))
+    group, *within = (spelling.spelled_term(term) for term in (roles.group, *roles.within))
     crossed = json.dumps(f"{group} * ({' + '.join(within)})", ensure_ascii=False)
     advice = f'Give formulas={{"confounder": {crossed}}}'
     if "confounder" in roles.overrides:

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..._engine.cautions import form
+from ..._engine.cautions import form, spelling
 from ..._engine.sample import Sample
 from ..._formula.grammar import factors_of
 from ..._formula.variables import Setting
@@ -94,8 +94,9 @@ def _note(model: Model, candidates: Candidates, blame: Array, is_sure: Array) ->
         worst = int(of_products.argmax())
         one, another = candidates.names(worst)
         fits = "would fit" if is_sure[worst] else "would probably fit"
-        fault = f"{fits} better with {form.product(one, another)}, on which the groups differ"
-        if one == another:
+        term = spelling.advised(spelling.product(one, another))
+        fault = f"{fits} better with {term}, on which the groups differ"
+        if ":" not in term:
             advice = ", or add the term to the formula"
         elif model.kind != "signal":  # the regression estimator takes no formulas
             advice = ', or give formulas["outcome"] with that term'

@@ -27,6 +27,8 @@ _TOO_FEW = "Merge that group with another, or leave it out with subset=."
 class Models(NuisanceModels):
     """The model of the groups given C, which an estimator without weights only checks."""
 
+    balanced_in = "the formula's second part, after the group"
+
     def __init__(self, sample: Sample, options: Options, *, weighted: bool) -> None:
         roles, groups = sample.roles, sample.groups
         super().__init__(sample, options, replace(Cells.of(groups), advice=_TOO_FEW))

@@ -72,7 +72,8 @@ class Heterogeneity(Estimator):
     def __init__(self, sample: Sample, options: Options, settings: Settings) -> None:
         versions, arm = read_versions(sample, options, *settings.partition.open())
         self._needed = [int(code) for code in np.flatnonzero(arm != NEITHER)]
-        super().__init__(Models(sample, options, versions, self._needed))
+        control = np.flatnonzero(arm == CONTROL).tolist()
+        super().__init__(Models(sample, options, versions, self._needed, control))
         self.treatment, self.potential, self._settings = versions, self.models.outcome, settings
         self._arms = {side: np.flatnonzero(arm == side) for side in ARM_NAMES if side in arm}
         named = [

@@ -23,10 +23,16 @@ _FEW_TO_LEARN_FROM = 500
 
 class Models(NuisanceModels):
     def __init__(
-        self, sample: Sample, options: Options, versions: Levels, needed: list[int]
+        self,
+        sample: Sample,
+        options: Options,
+        versions: Levels,
+        needed: list[int],
+        control: list[int],
     ) -> None:
-        """`needed` are the versions that are in an arm."""
+        """`needed` are the versions that are in an arm, and `control` those in that one."""
         super().__init__(sample, options, _cells(sample, versions, needed))
+        self.untreated = control or needed[: len(needed) // 2]
         adjusting = sample.roles.adjusting
         self.balanced = covariates = union([sample.group_term], adjusting)
         self.outcome = OutcomeByLevel(self, "outcome", covariates, versions, codes=needed)
