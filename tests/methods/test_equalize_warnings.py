@@ -132,3 +132,29 @@ def test_uneven_weights_of_the_ratio_are_a_warning_only_if_few_rows_are_left(siz
     assert "overlap in the mediators" in " ".join(fit.notes)
     assert ("overlap in the mediators" in said(fit)) == serious
     assert serious or errors_off(fit, truth) < 3
+
+
+def schooled(dropping_out, diploma, size=8000):
+    """More of group 1 leave in the year before a diploma."""
+    r = np.random.default_rng(0)
+    g, z = r.integers(2, size=size), r.normal(size=size)
+    m = np.round(13.3 - 0.6 * g + 0.5 * z + 2 * r.normal(size=size)).clip(8, 19)
+    m -= np.isin(m, (12, 16)) & (r.random(size) < 0.1 + dropping_out * g)
+    y = r.normal(0.1 * z + 0.04 * m + diploma * np.digitize(m, (12, 16)), 0.5)
+    return pd.DataFrame({"y": y, "m": m, "z": z, "g": g})
+
+
+@pytest.mark.parametrize("estimator", ["imputation", "regression", "dr"])
+def test_steps_in_a_mediator_are_named_with_their_bias(estimator):
+    data = schooled(dropping_out=0.3, diploma=0.25)
+    biased = cd.equalize(FORMULA, data, estimator=estimator)
+    mended = cd.equalize("y ~ factor(m) | g | z", data, estimator=estimator)
+    (stated,) = re.findall(r"factor\(m\).* by about ([\d.]+),", said(biased))
+    bias = abs(biased.params - mended.params)["reduction"]
+    assert float(stated) == pytest.approx(bias, rel=0.4)
+    assert not said(mended, NoteKind.MISSED_TERM)
+
+
+@pytest.mark.parametrize(("dropping_out", "diploma"), [(0.3, 0), (0, 0.25)])
+def test_steps_in_the_outcome_or_the_shares_alone_are_no_cause(dropping_out, diploma):
+    assert "steps" not in said(cd.equalize(FORMULA, schooled(dropping_out, diploma)))

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._engine.cautions.form import Fitted
 from ..._engine.estimator import Estimator, SampleFit
 from ..._engine.keys import BY_GROUP, MAIN, Key
 from ..._engine.options import Options
@@ -29,6 +30,7 @@ from .equations import Means, Nuisances
 from .missed import missed_by_outcome
 from .models import ImputationModels, Models, Pair, RegressionModels, group_contrast
 from .ratio_weights import FitWithRatios, RatioWeights
+from .steps import missed_steps
 from .synthetic import DoublyRobustModels
 
 _ROWS_FOR_A_COEFFICIENT = 20
@@ -87,7 +89,15 @@ class _Equalization(Estimator):
         """For the estimators that rest on the outcome model alone."""
         assert fit.overlap is not None
         chances, reductions = fit.overlap.probabilities, self._reductions(fit)
-        return missed_by_outcome(self.sample, model, outcome, weights, chances, reductions)
+        notes = missed_by_outcome(self.sample, model, outcome, weights, chances, reductions)
+        if any(note.serious for note in notes):
+            return notes
+        return self._missed_steps(model, outcome(model.features.values), fit) or notes
+
+    def _missed_steps(self, model: Model, predicted: Array, fit: SampleFit) -> list[Note]:
+        assert fit.overlap is not None
+        outcome = Fitted(model, model.target, predicted)
+        return missed_steps(self.sample, outcome, fit.overlap, self._reductions(fit))
 
     def _reductions(self, fit: SampleFit) -> dict[Pair, Estimate]:
         return {
@@ -280,6 +290,9 @@ class DoublyRobust(_Equalization):
             )
             fit.notes += fit.ratios[-1].notes(sample)
         fit.predictions["marginal_outcome"] = {labels[g]: plain(found[g]) for g in sample.compared}
+        if self.models.all_parametric and "ratio" not in sample.roles.overrides:
+            predicted = plain(found["outcome"])
+            fit.checks.append(partial(self._missed_steps, self.models.outcome, predicted, fit))
         return fit
 
     def has_thin_weights(self, fit: SampleFit) -> bool:

@@ -1,0 +1,112 @@
+"""The note on steps in a mediator's effect, such as a diploma's among years of schooling.
+
+They bias the reduction only as far as the groups' shares of the mediator's values differ in steps
+too. So that difference, which owes nothing to the outcome, is the one column that is tested.
+"""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ..._engine.cautions import form, spelling
+from ..._engine.overlap import Overlap
+from ..._engine.sample import Sample
+from ..._formula.grammar import factors_of
+from ..._formula.variables import is_labels
+from ..._inference.estimate import Estimate
+from ..._messages import roughly
+from ..._notes import LARGE_BIAS, Note, NoteKind
+from ..._types import Array
+from .candidates import mediating
+from .models import Pair
+
+_MOST_VALUES, _BINS = 25, 12
+"""A mediator with more values is cut into bins."""
+_FALSE_ALARMS = 0.01
+_BEYOND_CHANCE = 0.05
+"""The level at which the groups' shares must differ in steps."""
+
+
+class _Steps(NamedTuple):
+    term: str
+    column: Array
+    shift: float
+    """What equalizing adds to its mean."""
+    reduction: Estimate
+
+
+def missed_steps(
+    sample: Sample, outcome: form.Fitted, overlap: Overlap, reductions: Mapping[Pair, Estimate]
+) -> list[Note]:
+    """`outcome` is the parametric model on the mediators, and `overlap` the group model's."""
+    if not (found := list(_steps(sample, overlap, reductions))):
+        return []
+    weights, columns = overlap.weights, [each.column for each in found]
+    rows = form.examined(weights)
+    equation, some = outcome.on(rows, weights), np.array([each[rows] for each in columns])
+    left = form.left_by(equation, some)
+    scores, chi_squares = form.on_all_rows(
+        outcome.model, outcome.scores(weights), columns, left, sample.dependent
+    )
+    # The part of a column that the model has is missing from the shift as from the information.
+    spreads = some**2 @ equation.weights * (weights.sum() / equation.weights.sum())
+    critical = special.chdtri(1, _FALSE_ALARMS / len(found))
+    for steps, score, spread, chi_square in zip(found, scores, spreads, chi_squares, strict=True):
+        bias = abs(steps.shift * score / (spread or np.inf))
+        if chi_square > critical and bias > LARGE_BIAS * sample.rough_error(steps.reduction):
+            text = (
+                f"The outcome model would fit better with {steps.term}: the outcome and the "
+                "groups' shares both change in steps. That biases the reduction by about "
+                f"{roughly(bias)}, which the intervals do not allow for. Write it in the "
+                'mediator\'s place, or use estimator="dr", learner="gbm".'
+            )
+            return [Note(NoteKind.MISSED_TERM, text)]
+    return []
+
+
+def _steps(
+    sample: Sample, overlap: Overlap, reductions: Mapping[Pair, Estimate]
+) -> Iterator[_Steps]:
+    variables, moving = sample.variables, mediating(sample)
+    rows = form.examined(overlap.weights, 4)
+    weights = overlap.at(rows).multipliers() * overlap.weights[rows]
+    of_groups = weights * (sample.groups.codes[rows] == np.array(sample.compared)[:, None])
+    of_groups /= np.maximum(of_groups.sum(axis=1, keepdims=True), 1e-300)
+    standardized = dict(zip(sample.compared, of_groups, strict=True))
+    for factor in factors_of(sample.roles.explaining):
+        values = variables[factor]
+        if is_labels(values) or values.ndim > 1 or not variables.columns_of([factor]) <= moving:
+            continue
+        own = values[rows]
+        edges, term = np.unique(own), f"factor({spelling.spelled(factor)})"
+        if len(edges) > _MOST_VALUES:
+            edges = np.unique(np.quantile(own, np.arange(_BINS) / _BINS, method="lower"))
+            term = f"ns({spelling.spelled(factor)}, 6)"
+        cells = np.searchsorted(edges[1:], own, side="right")
+        for (a, b), reduction in reductions.items():
+            gaps, shift = _beyond_a_parabola(own, cells, standardized[a], standardized[b])
+            if shift:
+                column = gaps[np.searchsorted(edges[1:], values, side="right")]
+                yield _Steps(term, column, shift, reduction)
+
+
+def _beyond_a_parabola(
+    values: Array, cells: Array, in_a: Array, in_b: Array
+) -> tuple[Array, float]:
+    """Each cell's relative gap in shares, less what squares can follow; and the shift in that.
+
+    The shift is zero if it may be chance.
+    """
+    share_a, share_b = np.bincount(cells, in_a), np.bincount(cells, in_b)
+    both, df = share_a + share_b + 1e-300, len(share_a) - 3
+    if df < 1:
+        return both, 0.0
+    centres = form.standardized(np.bincount(cells, values) / np.bincount(cells))
+    gaps = (share_b - share_a) / both
+    powers, root = np.vander(centres, 3), np.sqrt(both)
+    gaps -= powers @ np.linalg.lstsq(powers * root[:, None], gaps * root, rcond=None)[0]
+    shift = float((share_b - share_a) @ gaps)
+    chi_square = 2 * shift / (in_a @ in_a + in_b @ in_b)
+    return gaps, shift * bool(chi_square > special.chdtri(df, _BEYOND_CHANCE))
