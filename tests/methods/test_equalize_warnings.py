@@ -158,3 +158,16 @@ def test_steps_in_a_mediator_are_named_with_their_bias(estimator):
 @pytest.mark.parametrize(("dropping_out", "diploma"), [(0.3, 0), (0, 0.25)])
 def test_steps_in_the_outcome_or_the_shares_alone_are_no_cause(dropping_out, diploma):
     assert "steps" not in said(cd.equalize(FORMULA, schooled(dropping_out, diploma)))
+
+
+def test_a_strong_square_of_a_confounder_with_another_spread_is_named():
+    named = []
+    for seed in range(12):
+        r = np.random.default_rng(seed)
+        g = r.integers(2, size=12_000)
+        z = r.normal(-0.5 * g, 1 + 0.7 * g)
+        m = r.normal(0.3 * z - 0.5 * g)
+        data = pd.DataFrame({"y": r.normal(0.5 * m + 0.3 * z**2), "m": m, "z": z, "g": g})
+        if errors_off(fit := cd.equalize(FORMULA, data), 0.5 * (0.3 * -0.5 - 0.5)) > 1.96:
+            named.append("better with I(z^2)" in said(fit))
+    assert len(named) > 3 and all(named)

@@ -15,7 +15,7 @@ from ..._formula.variables import is_labels
 from ..._types import Array
 
 _MOST_LEVELS, _MOST_OF_FACTORS = 8, 24
-_OF_MEDIATORS, _OF_OTHERS = 4, 2
+_OF_MEDIATORS, _OF_THE_GROUP, _OF_OTHERS = 4, 2, 2
 """The shortlist. A mediator's and the group's products bias the most, though others show more."""
 _SURE, _LIKELY = 0.01, 0.15
 """Levels of the test, over a family of candidates."""
@@ -106,19 +106,31 @@ class Candidates:
         # Effects are likeliest to differ by group, so those few are families apart. A covariate's
         # difference is taken for that of the mediators, or of the group itself.
         by_group = second >= len(columns.names) - columns.of_groups
-        families = [by_group & moves, by_group & ~moves, moves]
+        of_group = by_group & ~moves
+        families = [by_group & moves, of_group, moves]
         sure = np.select(
             families,
             [_critical(_SURE, family.sum()) for family in families],
             _critical(_SURE, len(first)),
         )
-        matters = moves | by_group
-        likely = np.where(matters, _critical(_LIKELY, matters.sum()), sure)
+        likely = np.select(
+            [moves, of_group],
+            [_critical(_LIKELY, moves.sum()), _critical(_LIKELY, (moves | of_group).sum())],
+            sure,
+        )
         rough = form.screened([equation], columns.values)[first, second] / (sure * share)
         order = np.argsort(-rough, kind="stable")
-        of_mediators = order[(matters & (rough > _SCREEN_OF_MEDIATORS))[order]]
-        others = order[(~matters & (rough > _SCREEN))[order]]
-        chosen = np.append(of_mediators[:_OF_MEDIATORS], others[:_OF_OTHERS])
+
+        def likeliest(among: Array, screen: float, most: int) -> Array:
+            return np.asarray(order[(among & (rough > screen))[order]][:most])
+
+        chosen = np.concatenate(
+            [
+                likeliest(moves, _SCREEN_OF_MEDIATORS, _OF_MEDIATORS),
+                likeliest(of_group, _SCREEN_OF_MEDIATORS, _OF_THE_GROUP),
+                likeliest(~moves & ~of_group, _SCREEN, _OF_OTHERS),
+            ]
+        )
         self._first, self._second = first[chosen], second[chosen]
         of_index = _critical(_SURE, 1)
         self.sure, self.likely = (np.append(each[chosen], of_index) for each in (sure, likely))

@@ -4,6 +4,7 @@ No second model makes up for them, so a slight term can already matter, and all 
 """
 
 from collections.abc import Mapping
+from functools import cache, partial
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from ..._types import Array
 from .candidates import Candidates, Columns, mediating
 from .common_effects import across_confounders
 from .models import Pair
+from .plain_terms import PlainTerms
 
 _LARGE_IF_SURE, _LARGE_IF_LIKELY = 0.2, 0.6
 """The bias that counts, in standard errors, by how plainly some term is missed. It is taken
@@ -28,6 +30,7 @@ _RIDGE = 0.1
 product are nearly one column, and the noise in telling them apart would swamp the bias."""
 _LEAST_ROWS, _SHARE_OF_ROWS = 5000, 1 / 4
 _MOST_PARTNERS = 10_000
+_Partners = tuple[Array, Array]
 
 
 def missed_by_outcome(
@@ -65,26 +68,45 @@ def missed_by_outcome(
     coefficients = np.linalg.lstsq(steadied, scores, rcond=1e-8)[0]
     large = _LARGE_IF_SURE if is_sure.any() else _LARGE_IF_LIKELY
 
-    def shifts_of(own: Array, other: Array) -> Array:
+    def shifts_of(own: Array, other: Array, projection: Array) -> Array:
         """What each candidate would add to a prediction, with the `other`'s mediators."""
         values = model.features.at(_mediators_of(sample, rows[other]), rows[own])
         equalized = values.index(fit.coefficients)
         left = candidates.equalized(own, other, equalized) - values @ projection
         return np.asarray(left * form.curvature(model, fit.family.mean(equalized))[:, None])
 
+    plain_terms = cache(partial(PlainTerms, fitted, weights, on_all, candidates.sure))
+
+    def blame_of_plain_terms(a: int, partners: _Partners, error: float) -> Array | None:
+        """Each row is set against itself, so that what equalizing leaves alone adds no noise."""
+        plain, (own, other) = plain_terms(), partners
+        shifts = shifts_of(own, other, plain.projection) - shifts_of(own, own, plain.projection)
+        bias, noise = _mean_and_error(shifts @ plain.coefficients, partners)
+        level, noise_in_level = plain.under(sample.in_group(a), chances[:, a])
+        if abs(bias + level) - 2 * np.hypot(noise, noise_in_level) <= _LARGE_IF_LIKELY * error:
+            return None
+        return np.asarray(np.abs(plain.coefficients) * np.sqrt(information.diagonal()))
+
     for pair, reduction in reductions.items() if is_likely.any() else ():
         partners = _partners(sample.groups.codes, weights, chances, rows, pair)
         if partners is None:
             continue
-        shifts = shifts_of(*partners)
-        biases = shifts @ coefficients
-        distinct = min(np.count_nonzero(np.bincount(each)) for each in partners)
-        luck = 2 * biases.std() / np.sqrt(distinct)
-        if abs(biases.mean()) - luck > large * sample.rough_error(reduction):
+        shifts, error = shifts_of(*partners, projection), sample.rough_error(reduction)
+        bias, noise = _mean_and_error(shifts @ coefficients, partners)
+        is_swamped = is_sure.any() and 2 * noise > _LARGE_IF_LIKELY * error
+        blame = blame_of_plain_terms(pair[0], partners, error) if is_swamped else None
+        if blame is None and abs(bias) - 2 * noise > large * error:
             alone = shifts.mean(axis=0) * scores / (information.diagonal() + 1e-300)
-            return [_note(model, candidates, is_likely * alone * biases.mean(), is_sure)]
+            blame = is_likely * alone * bias
+        if blame is not None:
+            return [_note(model, candidates, blame, is_sure)]
     noise = (fitted.target[rows] - fitted.predicted[rows]).std()
     return across_confounders(sample, model, columns, rows, weights, noise, reductions)
+
+
+def _mean_and_error(biases: Array, partners: _Partners) -> tuple[float, float]:
+    distinct = min(np.count_nonzero(np.bincount(each)) for each in partners)
+    return float(biases.mean()), float(biases.std() / np.sqrt(distinct))
 
 
 def _note(model: Model, candidates: Candidates, blame: Array, is_sure: Array) -> Note:
@@ -113,7 +135,7 @@ def _note(model: Model, candidates: Candidates, blame: Array, is_sure: Array) ->
 
 def _partners(
     groups: Array, weights: Array, chances: Array, rows: Array, pair: Pair
-) -> tuple[Array, Array] | None:
+) -> _Partners | None:
     """Among `rows`, some of a and of b: standardized, and paired to be alike in the baseline."""
     (a, b), found = pair, []
     generator = np.random.default_rng(0)
