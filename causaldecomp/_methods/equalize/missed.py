@@ -4,7 +4,7 @@ No second model makes up for them, so a slight term can already matter, and all 
 """
 
 from collections.abc import Mapping
-from functools import cache, partial
+from functools import cached_property
 
 import numpy as np
 
@@ -41,67 +41,89 @@ def missed_by_outcome(
     chances: Array,
     reductions: Mapping[Pair, Estimate],
 ) -> list[Note]:
-    """Terms that the outcome model misses, and that equalizing would change.
+    """Terms that the outcome model misses, and that equalizing would change."""
+    trial = _Trial(sample, model, fit, weights, sorted({a for a, _ in reductions}))
+    for pair, reduction in reductions.items() if trial.is_likely.any() else ():
+        partners = _partners(sample.groups.codes, weights, chances, trial.rows, pair)
+        if partners is None:
+            continue
+        blame = trial.blame(pair[0], chances[:, pair[0]], partners, sample.rough_error(reduction))
+        if blame is not None:
+            return [_note(model, trial.candidates, blame, trial.is_sure)]
+    rows = trial.rows
+    noise = (model.target[rows] - trial.fitted.predicted[rows]).std()
+    return across_confounders(sample, model, trial.columns, rows, weights, noise, reductions)
+
+
+class _Trial:
+    """The candidates, each tested on all the rows.
 
     Their coefficients are one Newton step from zero, taken together, since one term can undo the
     bias of another. Each is multiplied by how far the part of its term that the model leaves moves
     when a's rows take the mediators of b's.
     """
-    used = np.flatnonzero(weights > 0)
-    rows = form.spaced(used, max(_LEAST_ROWS, int(_SHARE_OF_ROWS * len(used))))
-    columns = Columns.of(sample, rows, sorted({a for a, _ in reductions}))
-    index = model.features.values.index(fit.coefficients)
-    fitted = form.Fitted(model, model.target, fit.family.mean(index))
-    candidates = Candidates(columns, fitted.on(rows, weights), len(rows) / len(used), index)
-    on_all = candidates.on_all_rows(rows)
 
-    some = rows[form.examined(weights[rows])]
-    equation = fitted.on(some, weights)
-    rest, projection = form.left_by(equation, np.array([each[some] for each in on_all]))
-    scores, chi_squares = form.on_all_rows(
-        model, fitted.scores(weights), on_all, (rest, projection), sample.dependent
-    )
-    is_sure, is_likely = chi_squares > candidates.sure, chi_squares > candidates.likely
-    share = equation.weights.sum() / weights.sum()
-    information = (rest * (equation.weights * equation.curvature / share)) @ rest.T
-    steadied = information + _RIDGE * np.diag(information.diagonal())
-    coefficients = np.linalg.lstsq(steadied, scores, rcond=1e-8)[0]
-    large = _LARGE_IF_SURE if is_sure.any() else _LARGE_IF_LIKELY
+    def __init__(
+        self, sample: Sample, model: Model, fit: Fit, weights: Array, changed: list[int]
+    ) -> None:
+        self._sample, self._model, self._fit, self._weights = sample, model, fit, weights
+        used = np.flatnonzero(weights > 0)
+        self.rows = rows = form.spaced(used, max(_LEAST_ROWS, int(_SHARE_OF_ROWS * len(used))))
+        self.columns = Columns.of(sample, rows, changed)
+        index = model.features.values.index(fit.coefficients)
+        self.fitted = fitted = form.Fitted(model, model.target, fit.family.mean(index))
+        share = len(rows) / len(used)
+        self.candidates = Candidates(self.columns, fitted.on(rows, weights), share, index)
+        self._on_all = self.candidates.on_all_rows(rows)
 
-    def shifts_of(own: Array, other: Array, projection: Array) -> Array:
-        """What each candidate would add to a prediction, with the `other`'s mediators."""
-        values = model.features.at(_mediators_of(sample, rows[other]), rows[own])
-        equalized = values.index(fit.coefficients)
-        left = candidates.equalized(own, other, equalized) - values @ projection
-        return np.asarray(left * form.curvature(model, fit.family.mean(equalized))[:, None])
+        some = rows[form.examined(weights[rows])]
+        equation = fitted.on(some, weights)
+        left = form.left_by(equation, np.array([each[some] for each in self._on_all]))
+        self._scores, chi_squares = form.on_all_rows(
+            model, fitted.scores(weights), self._on_all, left, sample.dependent
+        )
+        self.is_sure = chi_squares > self.candidates.sure
+        self.is_likely = chi_squares > self.candidates.likely
 
-    plain_terms = cache(partial(PlainTerms, fitted, weights, on_all, candidates.sure))
+        rest, self._projection = left
+        curved = equation.weights * equation.curvature * (weights.sum() / equation.weights.sum())
+        information = (rest * curved) @ rest.T
+        self._information = information.diagonal()
+        steadied = information + _RIDGE * np.diag(self._information)
+        self._coefficients = np.linalg.lstsq(steadied, self._scores, rcond=1e-8)[0]
 
-    def blame_of_plain_terms(a: int, partners: _Partners, error: float) -> Array | None:
-        """Each row is set against itself, so that what equalizing leaves alone adds no noise."""
-        plain, (own, other) = plain_terms(), partners
-        shifts = shifts_of(own, other, plain.projection) - shifts_of(own, own, plain.projection)
-        bias, noise = _mean_and_error(shifts @ plain.coefficients, partners)
-        level, noise_in_level = plain.under(sample.in_group(a), chances[:, a])
-        if abs(bias + level) - 2 * np.hypot(noise, noise_in_level) <= _LARGE_IF_LIKELY * error:
+    def blame(self, a: int, chance: Array, partners: _Partners, error: float) -> Array | None:
+        """Each candidate's, if the bias is large beside the reduction's standard `error`."""
+        shifts = self._shifts(*partners, self._projection)
+        bias, noise = _mean_and_error(shifts @ self._coefficients, partners)
+        is_swamped = self.is_sure.any() and 2 * noise > _LARGE_IF_LIKELY * error
+        if is_swamped and self._least_plain_bias(a, chance, partners) > _LARGE_IF_LIKELY * error:
+            return np.asarray(np.abs(self._plain.coefficients) * np.sqrt(self._information))
+        large = _LARGE_IF_SURE if self.is_sure.any() else _LARGE_IF_LIKELY
+        if abs(bias) - 2 * noise <= large * error:
             return None
-        return np.asarray(np.abs(plain.coefficients) * np.sqrt(information.diagonal()))
+        alone = shifts.mean(axis=0) * self._scores / (self._information + 1e-300)
+        return np.asarray(self.is_likely * alone * bias)
 
-    for pair, reduction in reductions.items() if is_likely.any() else ():
-        partners = _partners(sample.groups.codes, weights, chances, rows, pair)
-        if partners is None:
-            continue
-        shifts, error = shifts_of(*partners, projection), sample.rough_error(reduction)
-        bias, noise = _mean_and_error(shifts @ coefficients, partners)
-        is_swamped = is_sure.any() and 2 * noise > _LARGE_IF_LIKELY * error
-        blame = blame_of_plain_terms(pair[0], partners, error) if is_swamped else None
-        if blame is None and abs(bias) - 2 * noise > large * error:
-            alone = shifts.mean(axis=0) * scores / (information.diagonal() + 1e-300)
-            blame = is_likely * alone * bias
-        if blame is not None:
-            return [_note(model, candidates, blame, is_sure)]
-    noise = (fitted.target[rows] - fitted.predicted[rows]).std()
-    return across_confounders(sample, model, columns, rows, weights, noise, reductions)
+    @cached_property
+    def _plain(self) -> PlainTerms:
+        return PlainTerms(self.fitted, self._weights, self._on_all, self.candidates.sure)
+
+    def _least_plain_bias(self, a: int, chance: Array, partners: _Partners) -> float:
+        """Each row is set against itself, so that what equalizing leaves alone adds no noise."""
+        plain, (own, other) = self._plain, partners
+        equalized, observed = (self._shifts(own, each, plain.projection) for each in (other, own))
+        change, noise = _mean_and_error((equalized - observed) @ plain.coefficients, partners)
+        level, noise_in_level = plain.under(self._sample.in_group(a), chance)
+        return abs(change + level) - 2 * float(np.hypot(noise, noise_in_level))
+
+    def _shifts(self, own: Array, other: Array, projection: Array) -> Array:
+        """What each candidate would add to a prediction, with the `other`'s mediators."""
+        model, fit, rows = self._model, self._fit, self.rows
+        values = model.features.at(_mediators_of(self._sample, rows[other]), rows[own])
+        equalized = values.index(fit.coefficients)
+        left = self.candidates.equalized(own, other, equalized) - values @ projection
+        return np.asarray(left * form.curvature(model, fit.family.mean(equalized))[:, None])
 
 
 def _mean_and_error(biases: Array, partners: _Partners) -> tuple[float, float]:
