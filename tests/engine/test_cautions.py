@@ -305,10 +305,10 @@ def test_a_small_groups_leverage_is_seen_in_any_order_of_the_rows():
         assert said(fit, NoteKind.ROBUST_IS_LARGER)
 
 
-def test_one_row_without_a_match_is_not_called_dominant():
+def test_one_row_without_a_match_gets_a_note_and_no_warning():
     data = drawn().assign(site=lambda rows: (rows.index % 4).where(rows.index > 0, 4))
     fit = cd.kob("y ~ factor(site) | g", data, estimator="matching")
-    assert fit.params.filter(like="unmatched").any() and not said(fit)
+    assert not said(fit) and "Few rows make up unmatched" in " ".join(fit.notes)
 
 
 def test_unequal_survey_weights_are_no_cause():

@@ -17,6 +17,7 @@ from .concentration import (
     dominant_clusters,
     dominant_rows,
     long_tails,
+    thin_by_definition,
     thin_spreads,
     thin_variances,
 )
@@ -54,8 +55,10 @@ class Checks:
         terms = {k: e for k, e in fit.estimates.items() if k.table == MAIN and not k.quantile}
         main = Scores(terms, sample.size)
         thin, variances = thin_variances(main, self.fitter.all_weights)
-        thin = {key: each for key, each in thin.items() if key.term not in estimator.of_few_rows}
+        expected = {key: each for key, each in thin.items() if key.term in estimator.of_few_rows}
+        thin = {key: each for key, each in thin.items() if key not in expected}
         notes = self._against_robust.notes(fit, main, variances) + dominant_rows(thin, fit.overlap)
+        notes += thin_by_definition(expected, sample.outcome)
         is_named = any(note.serious for note in notes)
         if is_named or any_of([*estimator.notes, *fit.notes], *_OF_THIN_DATA):
             return notes

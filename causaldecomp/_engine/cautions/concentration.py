@@ -113,6 +113,17 @@ def thin_spreads(scores: Mapping[Key, Array]) -> list[Note]:
     return [Note(NoteKind.THIN_SPREAD, text, serious=False)]
 
 
+def thin_by_definition(scores: Mapping[Key, Array], outcome: Array) -> list[Note]:
+    """Terms that sum over a few odd rows get a note in place of those two warnings."""
+    if not (dominant_rows(scores, None) or long_tails(scores, outcome)):
+        return []
+    text = (
+        f"Few rows make up {_listed(scores)}. Such an interval may cover only about 90% of the "
+        "time, or less with a handful."
+    )
+    return [Note(NoteKind.DOMINANT_ROWS, text, serious=False)]
+
+
 def _squared_skewness(scores: Array) -> float:
     """Of their sum. The very largest are capped: they come and go by luck, while a tail stays."""
     place = max(len(scores) - _CAPPED - 1, 0)
