@@ -6,6 +6,7 @@ Its time and memory grow with rows times terms, not rows times levels.
 import functools
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -110,6 +111,12 @@ class Matrix:
         found = self @ coefficients
         return found if self.offset is None else found + self.offset
 
+    def products(self, coefficients: Array) -> Array:
+        """`(matrix @ coefficients).T`, which is quicker to find than to transpose."""
+        if self.coding is None:
+            return np.asarray(coefficients.T @ self.dense.T)
+        return (self @ coefficients).T
+
     def gram(self, weights: Array) -> Array:
         """X' diag(weights) X."""
         stored = self._sandwich(weights) if self.factors else _dense_gram(self.dense, weights)
@@ -180,9 +187,9 @@ class Matrix:
         return self.dense if self.coding is None else np.asarray(self.to_sparse().toarray())
 
     @property
-    def _edges(self) -> Array:
+    def _edges(self) -> list[int]:
         """Where each stored part ends."""
-        return np.cumsum([self.dense.shape[1], *(factor.levels for factor in self.factors)])
+        return list(accumulate([self.dense.shape[1], *(each.levels for each in self.factors)]))
 
     def _sandwich(self, weights: Array) -> Array:
         parts, order = self._tabmat

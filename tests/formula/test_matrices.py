@@ -46,6 +46,7 @@ def test_the_matrix_is_formulaics_and_multiplies_like_it(terms):
     weights, coefficients = r.normal(size=(2, len(DATA))), r.normal(size=(matrix.width, 2))
     rows = r.integers(len(DATA), size=50)
     np.testing.assert_allclose(matrix[rows] @ coefficients, plain[rows] @ coefficients)
+    np.testing.assert_allclose(matrix.products(coefficients), (plain @ coefficients).T, atol=1e-9)
     np.testing.assert_allclose(weights @ matrix, weights @ plain, atol=1e-9)
     np.testing.assert_allclose(matrix.gram(weights[0]), plain.T * weights[0] @ plain, atol=1e-8)
 

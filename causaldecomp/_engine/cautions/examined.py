@@ -114,7 +114,7 @@ class Side:
     def tested_on_all(self, columns: Sequence[Array], critical: float) -> Array:
         """The same for columns on all the sample's rows. Zero if none nears a `critical` z."""
         examined = self._examined
-        some = np.array([column[examined.rows] for column in columns])
+        some = form.stacked(columns, examined.rows)
         share, rough = len(examined.rows) / examined.used, np.zeros(len(columns))
         tested = []
         for equation, scores in zip(self.equations, self._all_scores, strict=True):

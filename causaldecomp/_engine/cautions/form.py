@@ -42,7 +42,9 @@ class Equation:
     @cached_property
     def regression(self) -> Regression:
         """Least squares on the model's columns, as a Newton step would weigh the rows."""
-        values = self.model.features.values[self.in_sample]
+        values = self.model.features.values
+        if len(self.in_sample) < len(values):
+            values = values[self.in_sample]
         return Regression(values, self.weights * np.maximum(self.curvature, 1e-12))
 
     def for_target(self, target: Array) -> "Equation":
@@ -138,6 +140,11 @@ def curvature(model: Model, predicted: Array) -> Array:
     return np.ones(len(predicted))
 
 
+def stacked(columns: Sequence[Array], rows: Array) -> Array:
+    """Each on some `rows`, as a row."""
+    return np.array([each if len(rows) == len(each) else each[rows] for each in columns])
+
+
 def screened(equations: Sequence[Equation], covariates: Array) -> Array:
     """For every product at once, its chi-square as if the model had no other terms."""
     return np.asarray(sum(screened_by(each.scores, each.select(covariates)) for each in equations))
@@ -161,11 +168,13 @@ def left_by(equation: Equation, candidates: Array) -> tuple[Array, Array]:
 
     Each candidate is a row, and so is what is left of it.
     """
-    regression, own = equation.regression, equation.select(candidates).astype(float, copy=False)
-    values = regression.values
-    projection = regression.inverse_gram @ ((regression.weights * own) @ values).T
-    rest = np.subtract(own, (values @ projection).T, order="C")
-    rest[squared_lengths(rest) <= 1e-10 * squared_lengths(own)] = 0
+    regression, rest = equation.regression, equation.select(candidates).astype(float)
+    blocks, before = list(regression.values.blocks(len(rest))), squared_lengths(rest)
+    moments = sum((regression.weights[rows] * rest[:, rows]) @ values for rows, values in blocks)
+    projection = regression.inverse_gram @ np.transpose(moments)
+    for rows, values in blocks:
+        rest[:, rows] -= values.products(projection)
+    rest[squared_lengths(rest) <= 1e-10 * before] = 0
     return rest, projection
 
 
@@ -186,7 +195,7 @@ def on_all_rows(
     found = np.zeros((len(candidates), len(scores)))
     new = np.flatnonzero(rest.any(axis=1)).tolist()
     for rows, values in model.features.values.blocks(len(projection)) if new else ():
-        for at, spanned in zip(new, (values @ projection[:, new]).T, strict=True):
+        for at, spanned in zip(new, values.products(projection[:, new]), strict=True):
             own = np.subtract(candidates[at][rows], spanned, out=found[at, rows])
             own *= scores[rows]
     return _score_tests(found, clusters)

@@ -1,6 +1,6 @@
 """Whether a fit is thin enough for robust errors to differ from the default's."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -44,7 +44,7 @@ def has_high_leverage(estimator: Estimator, fold: Fold, outcomes: Sequence[Model
         if model.features.values.width > widest and not _is_long_for(model, estimator, emphasis)
     ]
     rows = _in_proportion_to(emphasis)
-    for model in (*outcomes, *wider):
+    for model in _distinct([*outcomes, *wider]):
         regression, values = fold.regression(model), model.features.values[rows]
         shares = fold.weights[rows] / regression.select(fold.weights).sum()
         if (shares * regression.reach(values)).max() > _HIGH_LEVERAGE:
@@ -52,6 +52,11 @@ def has_high_leverage(estimator: Estimator, fold: Fold, outcomes: Sequence[Model
         if regression.clusters is not None and _of_clusters(regression) > _HIGH_LEVERAGE:
             return True
     return False
+
+
+def _distinct(models: Sequence[Model]) -> Iterable[Model]:
+    """Leverage owes nothing to a target, so one model stands for all with its columns and rows."""
+    return {(id(m.features), id(m.rows), m.decides_trimming): m for m in models}.values()
 
 
 def _is_long_for(model: Model, estimator: Estimator, emphasis: Array) -> bool:

@@ -182,7 +182,7 @@ class Search:
             if other is self._weighting:  # another measure need not ask again
                 self._balanced |= {each.term for each in candidates if each.suspect is None}
             return harmless
-        on_some = sure.tested(np.array([column[self.rows] for column in columns]))
+        on_some = sure.tested(form.stacked(columns, self.rows))
         biases = (
             self._sensitivity * np.sqrt(on_some * on_all / len(self.rows)) * (weaker > critical)
         )

@@ -13,6 +13,7 @@ from ..._engine.sample import Sample
 from ..._formula.grammar import factors_of
 from ..._formula.variables import Setting
 from ..._inference.estimate import Estimate
+from ..._matrix import Matrix
 from ..._notes import Note, NoteKind
 from ..._nuisance.fit import Fit
 from ..._nuisance.model import Model
@@ -78,7 +79,7 @@ class _Trial:
 
         some = rows[form.examined(weights[rows])]
         equation = fitted.on(some, weights)
-        left = form.left_by(equation, np.array([each[some] for each in self._on_all]))
+        left = form.left_by(equation, form.stacked(self._on_all, some))
         self._scores, chi_squares = form.on_all_rows(
             model, fitted.scores(weights), self._on_all, left, sample.dependent
         )
@@ -94,10 +95,13 @@ class _Trial:
 
     def blame(self, a: int, chance: Array, partners: _Partners, error: float) -> Array | None:
         """Each candidate's, if the bias is large beside the reduction's standard `error`."""
-        shifts = self._shifts(*partners, self._projection)
+        own, other = (self.rows[each] for each in partners)
+        equalized = self._model.features.at(_mediators_of(self._sample, other), own)
+        shifts = self._shifts(*partners, equalized, self._projection)
         bias, noise = _mean_and_error(shifts @ self._coefficients, partners)
         is_swamped = self.is_sure.any() and 2 * noise > _LARGE_IF_LIKELY * error
-        if is_swamped and self._least_plain_bias(a, chance, partners) > _LARGE_IF_LIKELY * error:
+        least_plain = self._least_plain_bias(a, chance, partners, equalized) if is_swamped else 0
+        if least_plain > _LARGE_IF_LIKELY * error:
             return np.asarray(np.abs(self._plain.coefficients) * np.sqrt(self._information))
         large = _LARGE_IF_SURE if self.is_sure.any() else _LARGE_IF_LIKELY
         if abs(bias) - 2 * noise <= large * error:
@@ -109,21 +113,26 @@ class _Trial:
     def _plain(self) -> PlainTerms:
         return PlainTerms(self.fitted, self._weights, self._on_all, self.candidates.sure)
 
-    def _least_plain_bias(self, a: int, chance: Array, partners: _Partners) -> float:
+    def _least_plain_bias(
+        self, a: int, chance: Array, partners: _Partners, equalized: Matrix
+    ) -> float:
         """Each row is set against itself, so that what equalizing leaves alone adds no noise."""
         plain, (own, other) = self._plain, partners
-        equalized, observed = (self._shifts(own, each, plain.projection) for each in (other, own))
-        change, noise = _mean_and_error((equalized - observed) @ plain.coefficients, partners)
+        observed = self._model.features.values[self.rows[own]]
+        after = self._shifts(own, other, equalized, plain.projection)
+        before = self._shifts(own, own, observed, plain.projection)
+        change, noise = _mean_and_error((after - before) @ plain.coefficients, partners)
         level, noise_in_level = plain.under(self._sample.in_group(a), chance)
         return abs(change + level) - 2 * float(np.hypot(noise, noise_in_level))
 
-    def _shifts(self, own: Array, other: Array, projection: Array) -> Array:
-        """What each candidate would add to a prediction, with the `other`'s mediators."""
-        model, fit, rows = self._model, self._fit, self.rows
-        values = model.features.at(_mediators_of(self._sample, rows[other]), rows[own])
-        equalized = values.index(fit.coefficients)
-        left = self.candidates.equalized(own, other, equalized) - values @ projection
-        return np.asarray(left * form.curvature(model, fit.family.mean(equalized))[:, None])
+    def _shifts(self, own: Array, other: Array, values: Matrix, projection: Array) -> Array:
+        """What each candidate would add to a prediction, with the `other`'s mediators.
+
+        `values` are the model's columns for those rows.
+        """
+        index = values.index(self._fit.coefficients)
+        left = self.candidates.equalized(own, other, index) - values @ projection
+        return np.asarray(left * form.curvature(self._model, self._fit.family.mean(index))[:, None])
 
 
 def _mean_and_error(biases: Array, partners: _Partners) -> tuple[float, float]:

@@ -45,7 +45,7 @@ def missed_steps(
         return []
     weights, columns = overlap.weights, [each.column for each in found]
     rows = form.examined(weights)
-    equation, some = outcome.on(rows, weights), np.array([each[rows] for each in columns])
+    equation, some = outcome.on(rows, weights), form.stacked(columns, rows)
     left = form.left_by(equation, some)
     scores, chi_squares = form.on_all_rows(
         outcome.model, outcome.scores(weights), columns, left, sample.dependent
