@@ -1,6 +1,6 @@
 """The clean rows that one fit of a method analyses."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -82,6 +82,9 @@ class Sample:
             supplied={role: values.iloc[rows] for role, values in self.supplied.items()},
             partial_columns=columns_at(self.partial_columns, rows),
         )
+
+    def columns_of(self, terms: Iterable[Term]) -> set[str]:
+        return self.variables.columns_of(factors_of(terms))
 
     def in_group(self, code: int) -> Array:
         return np.asarray(self.groups.codes == code)

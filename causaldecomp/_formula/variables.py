@@ -92,6 +92,18 @@ class Variables:
         other._states, other.contrasts = dict(self._states), dict(self.contrasts)
         return other
 
+    def with_column_for(self, factor: Factor) -> "Variables":
+        """As if the factor were a column, which no setting of those it was made from changes."""
+        values, name, other = self[factor], factor.label, copy.copy(self)
+        if values.ndim > 1:  # a column need only tell the rows apart
+            values = np.unique(values, axis=0, return_inverse=True)[1].astype(float)
+        other.columns = {**self.columns, name: pd.Series(values)}
+        other._expressions = {
+            **self._expressions,
+            factor: Expression(Factor.column(name), [name], self.size, {}),
+        }
+        return other
+
     def define(self, factor: Factor, values: Values) -> None:
         """Add a factor that a method derives, or recode one."""
         self._values[factor] = values

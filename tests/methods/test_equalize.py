@@ -267,3 +267,24 @@ def test_beta_allows_for_a_confounder_that_affects_a_mediator(measured):
     table = cd.equalize("y ~ m | g + c | x", data).sensitivity().adjust(mark.gamma, mark.beta)
     reduction = table.set_index("term").loc["reduction"]
     assert abs(reduction.estimate - (-1 - 0.8) / 2) < 4 * reduction.std_error
+
+
+@pytest.mark.parametrize("estimator", ["imputation", "regression", "dr"])
+@pytest.mark.parametrize(
+    ("mediator", "confounders"),
+    [("{}", "income"), ("I({} > 1)", "log(income)"), ("{}", "income + I(income^2)")],
+)
+def test_a_mediator_computed_from_a_confounder_equals_its_own_column(
+    mediator, confounders, estimator
+):
+    r = np.random.default_rng(0)
+    g = r.integers(2, size=600)
+    income, burden = r.gamma(9 - 2 * g), r.gamma(4 + g) / 4
+    data = pd.DataFrame({"g": g, "income": income, "debt": burden * income, "c": r.random(600)})
+    data = data.assign(y=r.normal(0.3 * income - burden), burden=data.debt / income)
+    computed, stored = (
+        cd.equalize(f"y ~ {mediator.format(m)} | g + c | {confounders}", data, estimator=estimator)
+        for m in ("I(debt / income)", "burden")
+    )
+    np.testing.assert_allclose(computed.params, stored.params, rtol=1e-7)
+    np.testing.assert_allclose(computed.bse, stored.bse, rtol=1e-7)

@@ -12,8 +12,8 @@ from ..sample import Sample
 def extra_terms(sample: Sample, role: str, allowed: Iterable[Term]) -> list[Note]:
     """A formula for `role` uses more than the model is conditional on."""
     roles = sample.roles
-    known = sample.variables.columns_of(factors_of(allowed))
-    extra = roles.columns_of(roles.overrides.get(role, ())) - known
+    known = sample.columns_of(allowed)
+    extra = sample.columns_of(roles.overrides.get(role, ())) - known
     if not extra:
         return []
     text = (

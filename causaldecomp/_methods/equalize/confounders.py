@@ -1,6 +1,7 @@
 """The intermediate confounders: which there are, their models, and how to set their values."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -22,7 +23,8 @@ class Confounder:
         self.factor, self._variables = factor, variables
         self.values = variables[factor]
         self.levels: Levels | None = None
-        if is_labels(self.values) or kind_of(self.values) == "binary":
+        is_discrete = is_labels(self.values) or kind_of(self.values) == "binary"
+        if is_discrete or _is_also_a_factor(variables, factor, terms):
             self.levels = levels_of(factor.label, self.values)
             self._examples = np.unique(self.levels.codes, return_index=True)[1]
         self._bounds = (-np.inf, np.inf)
@@ -49,12 +51,36 @@ class Confounder:
         return Setting({self.factor: self.values[rows]}, columns)
 
 
+def _is_also_a_factor(variables: Variables, number: Factor, terms: Terms) -> bool:
+    """As in `x + g:factor(x)`, where x must not be drawn between its values."""
+    return number.is_column and any(
+        variables.columns_of([other]) == {number.label}
+        and is_labels(variables[other])
+        and len(variables[other].categories) == len(np.unique(variables[number]))
+        for other in factors_of(terms)
+    )
+
+
+def with_mediators_apart(sample: Sample) -> Sample:
+    """A mediator such as `I(debt / income)` keeps its value when a confounder's income is drawn."""
+    roles, variables = sample.roles, sample.variables
+    drawn = sample.columns_of(roles.adjusting) - sample.columns_of([roles.group, *roles.within])
+    for factor in factors_of(roles.explaining):
+        if variables.columns_of([factor]) & drawn:
+            variables = variables.with_column_for(factor)
+    return replace(sample, variables=variables)
+
+
+def confounding(sample: Sample) -> set[str]:
+    """The columns that only the confounders' terms have."""
+    roles = sample.roles
+    others = [roles.group, *roles.within, *roles.explaining]
+    return sample.columns_of(roles.adjusting) - sample.columns_of(others)
+
+
 def find_confounders(sample: Sample, terms: Terms) -> list[Confounder]:
     """Those that the outcome model uses, discrete ones first."""
-    roles, variables = sample.roles, sample.variables
-    free = roles.columns_of(roles.adjusting) - roles.columns_of(
-        [roles.group, *roles.within, *roles.explaining]
-    )
+    variables, free = sample.variables, confounding(sample)
     uses = {factor: variables.columns_of([factor]) for factor in factors_of(terms)}
     found: list[Factor] = []
     for factor, names in uses.items():

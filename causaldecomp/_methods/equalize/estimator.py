@@ -26,6 +26,7 @@ from . import equations
 from .baseline import unlike_in_baseline
 from .common_effects import across_groups
 from .confounder_fit import confounders_off
+from .confounders import with_mediators_apart
 from .equations import Means, Nuisances
 from .missed import missed_by_outcome
 from .models import ImputationModels, Models, Pair, RegressionModels, group_contrast
@@ -110,7 +111,9 @@ class ByImputation(_Equalization):
     models: ImputationModels
 
     def __init__(self, sample: Sample, options: Options, settings: None) -> None:
-        super().__init__(ImputationModels(sample, options), "weighting and imputation")
+        super().__init__(
+            ImputationModels(with_mediators_apart(sample), options), "weighting and imputation"
+        )
         if not self.models.all_parametric:
             text = (
                 "This estimator is not doubly robust, so with machine learning or your own "
@@ -198,7 +201,7 @@ class ByRegression(_Equalization):
     models: RegressionModels
 
     def __init__(self, sample: Sample, options: Options, settings: None) -> None:
-        super().__init__(RegressionModels(sample, options), "regression")
+        super().__init__(RegressionModels(with_mediators_apart(sample), options), "regression")
         full, marginal = self.models.outcome.basis, self.models.marginal.basis
         self._confounding = np.array([t in sample.roles.adjusting for t in full.column_terms])
         self._matrix = full.raw()
@@ -237,7 +240,7 @@ class DoublyRobust(_Equalization):
     models: DoublyRobustModels
 
     def __init__(self, sample: Sample, options: Options, settings: None) -> None:
-        super().__init__(DoublyRobustModels(sample, options), "doubly robust")
+        super().__init__(DoublyRobustModels(with_mediators_apart(sample), options), "doubly robust")
 
     def estimate(self, fitter: Fitter) -> SampleFit:
         sample, weights, groups = self.sample, fitter.weights, self.sample.groups

@@ -234,7 +234,7 @@ class DoublyRobustModels(Models):
     def _declare_averaged(self) -> Model:
         """ν has the outcome model's link, and its terms less the group and the mediators."""
         sample, roles, outcome = self.sample, self.sample.roles, self.outcome
-        gone = roles.columns_of([roles.group, *roles.explaining]) - roles.columns_of(roles.within)
+        gone = sample.columns_of([roles.group, *roles.explaining]) - sample.columns_of(roles.within)
         stay = [
             factor
             for factor in factors_of(outcome.features.terms)
