@@ -76,8 +76,8 @@ class Estimator(ABC):
         """If the estimator is doubly robust, each outcome model with its predictions."""
         return self.potential.at_own_level(fit.predictions["outcome"]) if self.potential else []
 
-    def has_thin_weights(self, fit: SampleFit) -> bool:
-        """Whether weights of its own, besides those of the fit's overlap, leave few rows."""
+    def may_understate_errors(self, fit: SampleFit) -> bool:
+        """By signs of its own, such as further weights that leave few rows."""
         return False
 
     def overlap_to_judge(self, overlap: Overlap) -> Overlap:

@@ -108,7 +108,10 @@ class AgainstRobust:
         return self._imbalanced
 
     def _is_thin(self, fit: SampleFit) -> bool:
-        if self.wants_traces or has_small_cells(self._estimator, fit):
+        assert fit.overlap is not None
+        if self.wants_traces or has_small_cells(fit.overlap):
+            return True
+        if self._estimator.may_understate_errors(fit):
             return True
         if self._looks_first:
             return False

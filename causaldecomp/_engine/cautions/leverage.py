@@ -8,18 +8,17 @@ from ..._nuisance.crossfit import Fold
 from ..._nuisance.glm import Regression
 from ..._nuisance.model import Model
 from ..._types import Array
-from ..estimator import Estimator, SampleFit
+from ..estimator import Estimator
+from ..overlap import Overlap
 
 _ROWS_FOR_A_CELL = 60
 _HIGH_LEVERAGE = 1 / 8
 _ROWS_EXAMINED = 400
 
 
-def has_small_cells(estimator: Estimator, fit: SampleFit) -> bool:
-    overlap = fit.overlap
-    assert overlap is not None
+def has_small_cells(overlap: Overlap) -> bool:
     cells = overlap.effective_rows[:, list(overlap.needed or range(overlap.rows.shape[1]))]
-    return cells[cells > 0].min() < _ROWS_FOR_A_CELL or estimator.has_thin_weights(fit)
+    return bool(cells[cells > 0].min() < _ROWS_FOR_A_CELL)
 
 
 def is_sure_to_be_thin(estimator: Estimator, fold: Fold) -> bool:

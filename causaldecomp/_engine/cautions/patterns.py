@@ -18,7 +18,8 @@ _MOST_PATTERNS = 40
 _ROWS_FOR_A_CELL = 10
 _REACH, _STEPS = 2.0, 2.0
 """A curve is traced by steps: so many standard deviations each way, and so many steps in one."""
-_FEW_VALUES = 10
+FEW_VALUES = 10
+"""A number with no more is better advised as a factor than as a spline."""
 
 
 class Part(NamedTuple):
@@ -85,9 +86,9 @@ def patterns_of(
 
 def _curve(number: Factor, column: Array) -> Pattern | None:
     name = spelled(number)
-    if len(set(column[: 4 * _FEW_VALUES].tolist())) <= _FEW_VALUES:  # else they need no counting
+    if len(set(column[: 4 * FEW_VALUES].tolist())) <= FEW_VALUES:  # else they need no counting
         cells, values = pd.factorize(column)
-        if len(values) <= _FEW_VALUES:
+        if len(values) <= FEW_VALUES:
             return Pattern(f"factor({name})", (number,), cells) if len(values) > 2 else None
     steps = column + _REACH
     steps *= _STEPS

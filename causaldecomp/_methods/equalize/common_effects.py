@@ -16,7 +16,7 @@ from ..._messages import listing
 from ..._notes import Note, NoteKind
 from ..._nuisance.model import Model
 from ..._types import Array
-from .candidates import Columns, mediating
+from .columns import Columns, mediating
 from .models import Pair
 
 _AS_NOISY = 0.9
@@ -45,7 +45,7 @@ def across_confounders(
     What that changes is their covariance times an interaction. `noise` is the residuals' spread.
     """
     roles = sample.roles
-    moving, confounding = mediating(sample), roles.columns_of(roles.adjusting)
+    moving, confounding = mediating(sample), sample.columns_of(roles.adjusting)
     used = (sample.variables.columns_of(term.factors) for term in model.features.terms)
     if model.kind == "signal" or any(each & moving and each & confounding for each in used):
         return []

@@ -10,6 +10,7 @@ from ..._engine.cautions.one_model import is_biased, unspanned
 from ..._engine.sample import Sample
 from ..._engine.weighting import by_level
 from ..._inference.estimate import Estimate
+from ..._matrix import Matrix
 from ..._messages import listing, roughly
 from ..._notes import Note, NoteKind
 from ..._nuisance.crossfit import Fold
@@ -93,10 +94,15 @@ def _effects(imputer: Integral, outcome: Fit, confounder: Confounder, rows: Arra
     else:
         step = float(confounder.values.std())
         points = confounder.values.mean() + step * np.array([-0.5, 0.5])
-    setting = confounder.at(np.repeat(points, len(rows)))
-    predicted = outcome(imputer.outcome.features.at(setting, np.tile(rows, len(points))))
+    predicted = outcome(at_points(imputer, confounder, points, rows))
     means = predicted.reshape(len(points), -1).mean(axis=1)
     return np.asarray((means[1:] - means[0]) / (step or 1.0))
+
+
+def at_points(imputer: Integral, confounder: Confounder, points: Array, rows: Array) -> Matrix:
+    """The outcome model's features for some rows, with the confounder at each point in turn."""
+    setting = confounder.at(np.repeat(points, len(rows)))
+    return imputer.outcome.features.at(setting, np.tile(rows, len(points)))
 
 
 def _note(sample: Sample, bias: float) -> Note:

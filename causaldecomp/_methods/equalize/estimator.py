@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._engine.cautions.form import Fitted
+from ..._engine.cautions.linear import is_examined
 from ..._engine.estimator import Estimator, SampleFit
 from ..._engine.keys import BY_GROUP, MAIN, Key
 from ..._engine.options import Options
@@ -23,11 +24,14 @@ from ..._nuisance.fit import Fit
 from ..._nuisance.model import Model
 from ..._types import Array
 from . import equations
+from .balance import Balance
 from .baseline import unlike_in_baseline
 from .common_effects import across_groups
 from .confounder_fit import confounders_off
+from .confounder_spread import spreads_off
 from .confounders import with_mediators_apart
 from .equations import Means, Nuisances
+from .imputation import Integral
 from .missed import missed_by_outcome
 from .models import ImputationModels, Models, Pair, RegressionModels, group_contrast
 from .ratio_weights import FitWithRatios, RatioWeights
@@ -90,10 +94,9 @@ class _Equalization(Estimator):
         """For the estimators that rest on the outcome model alone."""
         assert fit.overlap is not None
         chances, reductions = fit.overlap.probabilities, self._reductions(fit)
-        notes = missed_by_outcome(self.sample, model, outcome, weights, chances, reductions)
-        if any(note.serious for note in notes):
-            return notes
-        return self._missed_steps(model, outcome(model.features.values), fit) or notes
+        # Steps come first, or they would pass for a curve, which no spline then follows.
+        steps = self._missed_steps(model, outcome(model.features.values), fit)
+        return steps or missed_by_outcome(self.sample, model, outcome, weights, chances, reductions)
 
     def _missed_steps(self, model: Model, predicted: Array, fit: SampleFit) -> list[Note]:
         assert fit.overlap is not None
@@ -160,9 +163,10 @@ class ByImputation(_Equalization):
         if self.models.all_parametric:
             shares = {g: group.weights for g, group in standardized.items()}
             reductions = self._reductions(fit)
-            fit.checks.append(
-                partial(confounders_off, sample, imputer, fold, outcome, shares, reductions)
-            )
+            fitted = fold, outcome, shares, reductions
+            fit.checks.append(partial(confounders_off, sample, imputer, *fitted))
+            if isinstance(imputer, Integral):
+                fit.checks.append(partial(spreads_off, sample, imputer, *fitted))
         # The first warning ends the checks, and this one needs the least evidence.
         if (model := self.models.imputer.outcome).is_parametric:
             fit.checks.append(partial(self._missed_terms, model, outcome, fit, weights))
@@ -293,13 +297,29 @@ class DoublyRobust(_Equalization):
             )
             fit.notes += fit.ratios[-1].notes(sample)
         fit.predictions["marginal_outcome"] = {labels[g]: plain(found[g]) for g in sample.compared}
+        model, predicted = self.models.outcome, plain(found["outcome"])
         if self.models.all_parametric and "ratio" not in sample.roles.overrides:
-            predicted = plain(found["outcome"])
-            fit.checks.append(partial(self._missed_steps, self.models.outcome, predicted, fit))
+            fit.checks.append(partial(self._missed_steps, model, predicted, fit))
+        if is_examined(model):
+            residuals = sample.outcome - predicted
+            fit.checks.append(partial(self._unbalanced_terms, residuals, ratios, fit))
         return fit
 
-    def has_thin_weights(self, fit: SampleFit) -> bool:
+    def _unbalanced_terms(
+        self, residuals: Array, ratios: Mapping[Pair, Array], fit: FitWithRatios
+    ) -> list[Note]:
+        assert fit.overlap is not None
+        for pair, reduction in self._reductions(fit).items():
+            balance = Balance(self.models, residuals, fit.overlap, pair, plain(ratios[pair]))
+            fit.is_outcome_far_off |= balance.is_outcome_far_off()
+            if notes := balance.notes(reduction):
+                return notes
+        return []
+
+    def may_understate_errors(self, fit: SampleFit) -> bool:
         assert isinstance(fit, FitWithRatios)
+        if fit.is_outcome_far_off:
+            return True
         widest = max(model.features.values.width for model in self.models.declared)
         return any(each.effective_rows < _ROWS_FOR_A_COEFFICIENT * widest for each in fit.ratios)
 

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._engine.cautions import form, spelling
+from ..._engine.cautions import form
 from ..._engine.sample import Sample
 from ..._formula.grammar import factors_of
 from ..._formula.variables import Setting
@@ -18,9 +18,10 @@ from ..._notes import Note, NoteKind
 from ..._nuisance.fit import Fit
 from ..._nuisance.model import Model
 from ..._types import Array
-from .candidates import Candidates, Columns, mediating
+from .candidates import Candidates
+from .columns import Columns, mediating
 from .common_effects import across_confounders
-from .models import Pair
+from .models import Pair, goes_in_the_formula
 from .plain_terms import PlainTerms
 
 _LARGE_IF_SURE, _LARGE_IF_LIKELY = 0.2, 0.6
@@ -50,7 +51,7 @@ def missed_by_outcome(
             continue
         blame = trial.blame(pair[0], chances[:, pair[0]], partners, sample.rough_error(reduction))
         if blame is not None:
-            return [_note(model, trial.candidates, blame, trial.is_sure)]
+            return [_note(sample, model, trial.candidates, blame, trial.is_sure)]
     rows = trial.rows
     noise = (model.target[rows] - trial.fitted.predicted[rows]).std()
     return across_confounders(sample, model, trial.columns, rows, weights, noise, reductions)
@@ -70,12 +71,13 @@ class _Trial:
         self._sample, self._model, self._fit, self._weights = sample, model, fit, weights
         used = np.flatnonzero(weights > 0)
         self.rows = rows = form.spaced(used, max(_LEAST_ROWS, int(_SHARE_OF_ROWS * len(used))))
-        self.columns = Columns.of(sample, rows, changed)
+        terms = (*sample.roles.explaining, *sample.roles.adjusting, *sample.roles.within)
+        self.columns = Columns.of(sample, terms, rows, changed)
         index = model.features.values.index(fit.coefficients)
         self.fitted = fitted = form.Fitted(model, model.target, fit.family.mean(index))
         share = len(rows) / len(used)
         self.candidates = Candidates(self.columns, fitted.on(rows, weights), share, index)
-        self._on_all = self.candidates.on_all_rows(rows)
+        self._on_all = self.candidates.on_all_rows()
 
         some = rows[form.examined(weights[rows])]
         equation = fitted.on(some, weights)
@@ -91,23 +93,30 @@ class _Trial:
         information = (rest * curved) @ rest.T
         self._information = information.diagonal()
         steadied = information + _RIDGE * np.diag(self._information)
-        self._coefficients = np.linalg.lstsq(steadied, self._scores, rcond=1e-8)[0]
+        self._coefficients = _solved(steadied, self._scores, np.ones(len(rest), bool))
+        self._without_curves = _solved(steadied, self._scores, ~self.candidates.is_curve)
+        """Curves in single numbers can take up a bend of the whole model, and hide its bias."""
 
     def blame(self, a: int, chance: Array, partners: _Partners, error: float) -> Array | None:
         """Each candidate's, if the bias is large beside the reduction's standard `error`."""
         own, other = (self.rows[each] for each in partners)
         equalized = self._model.features.at(_mediators_of(self._sample, other), own)
         shifts = self._shifts(*partners, equalized, self._projection)
-        bias, noise = _mean_and_error(shifts @ self._coefficients, partners)
+        estimates = [
+            _mean_and_error(shifts @ coefficients, partners)
+            for coefficients in (self._coefficients, self._without_curves)
+        ]
+        noise = estimates[0][1]
         is_swamped = self.is_sure.any() and 2 * noise > _LARGE_IF_LIKELY * error
         least_plain = self._least_plain_bias(a, chance, partners, equalized) if is_swamped else 0
         if least_plain > _LARGE_IF_LIKELY * error:
             return np.asarray(np.abs(self._plain.coefficients) * np.sqrt(self._information))
         large = _LARGE_IF_SURE if self.is_sure.any() else _LARGE_IF_LIKELY
-        if abs(bias) - 2 * noise <= large * error:
-            return None
         alone = shifts.mean(axis=0) * self._scores / (self._information + 1e-300)
-        return np.asarray(self.is_likely * alone * bias)
+        for bias, noise in estimates:
+            if abs(bias) - 2 * noise > large * error:
+                return np.asarray(self.is_likely * alone * bias)
+        return None
 
     @cached_property
     def _plain(self) -> PlainTerms:
@@ -135,31 +144,40 @@ class _Trial:
         return np.asarray(left * form.curvature(self._model, self._fit.family.mean(index))[:, None])
 
 
+def _solved(information: Array, scores: Array, among: Array) -> Array:
+    """The coefficients, of which those not `among` the fitted stay zero."""
+    found = np.zeros(len(scores))
+    found[among] = np.linalg.lstsq(information[np.ix_(among, among)], scores[among], rcond=1e-8)[0]
+    return found
+
+
 def _mean_and_error(biases: Array, partners: _Partners) -> tuple[float, float]:
     distinct = min(np.count_nonzero(np.bincount(each)) for each in partners)
     return float(biases.mean()), float(biases.std() / np.sqrt(distinct))
 
 
-def _note(model: Model, candidates: Candidates, blame: Array, is_sure: Array) -> Note:
-    """It names the product with the most `blame`, if any has some."""
-    of_products, advice = blame[:-1], ""
-    if (of_products > 0).any():
-        worst = int(of_products.argmax())
-        one, another = candidates.names(worst)
+def _note(
+    sample: Sample, model: Model, candidates: Candidates, blame: Array, is_sure: Array
+) -> Note:
+    """It names the term with the most `blame`, if any has some."""
+    of_terms, advice = blame[:-1], "Use"
+    if (of_terms > 0).any():
+        worst = int(of_terms.argmax())
+        term = candidates.terms[worst]
         fits = "would fit" if is_sure[worst] else "would probably fit"
-        term = spelling.advised(spelling.product(one, another))
         fault = f"{fits} better with {term}, on which the groups differ"
-        if ":" not in term:
-            advice = ", or add the term to the formula"
+        if goes_in_the_formula(sample, term):
+            advice = "Add it to the formula, or use"
         elif model.kind != "signal":  # the regression estimator takes no formulas
-            advice = ', or give formulas["outcome"] with that term'
+            advice = 'Give formulas["outcome"] with that term, or use'
     else:
         fault = "does not follow the outcome's curve, as when effects multiply"
-        advice = ", or a less skewed scale, such as logs" * model.is_least_squares
+        if model.is_least_squares:
+            advice = "Use a less skewed scale, such as logs, or"
     text = (
         f"The outcome model {fault}. This estimator rests on that model alone, so the reduction "
-        "and what remains are biased, and their intervals do not allow for it. Use "
-        f'estimator="dr"{advice}.'
+        f"and what remains are biased, and their intervals do not allow for it. {advice} "
+        'estimator="dr".'
     )
     return Note(NoteKind.MISSED_TERM, text)
 

@@ -19,8 +19,8 @@ from ..._inference.estimate import Estimate
 from ..._messages import roughly
 from ..._notes import LARGE_BIAS, Note, NoteKind
 from ..._types import Array
-from .candidates import mediating
-from .models import Pair
+from .columns import mediating
+from .models import Pair, goes_in_the_formula
 
 _MOST_VALUES, _BINS = 25, 12
 """A mediator with more values is cut into bins."""
@@ -56,11 +56,12 @@ def missed_steps(
     for steps, score, spread, chi_square in zip(found, scores, spreads, chi_squares, strict=True):
         bias = abs(steps.shift * score / (spread or np.inf))
         if chi_square > critical and bias > LARGE_BIAS * sample.rough_error(steps.reduction):
+            where = "" if goes_in_the_formula(sample, steps.term) else ' in formulas["outcome"]'
             text = (
                 f"The outcome model would fit better with {steps.term}: the outcome and the "
-                "groups' shares both change in steps. That biases the reduction by about "
-                f"{roughly(bias)}, which the intervals do not allow for. Write it in the "
-                'mediator\'s place, or use estimator="dr", learner="gbm".'
+                "groups' shares both have steps or bends. That biases the reduction by "
+                f"about {roughly(bias)}, which the intervals do not allow for. Write it in the "
+                f'mediator\'s place{where}, or use estimator="dr", learner="gbm".'
             )
             return [Note(NoteKind.MISSED_TERM, text)]
     return []

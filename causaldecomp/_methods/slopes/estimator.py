@@ -69,7 +69,7 @@ class Slopes(Estimator):
         )
         return fit
 
-    def has_thin_weights(self, fit: SampleFit) -> bool:
+    def may_understate_errors(self, fit: SampleFit) -> bool:
         """Log odds weigh each residual by 1 / (m (1 − m)), which is vast where m is extreme."""
         if not self._settings.logit:
             return False

@@ -1,0 +1,97 @@
+"""The variables of the outcome model of `equalize`, as columns from which to make further terms."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._engine.cautions import form, spelling
+from ..._engine.sample import Sample
+from ..._formula.grammar import Factor, Terms, factors_of
+from ..._formula.variables import is_labels
+from ..._types import Array
+from .confounders import confounding
+
+_MOST_LEVELS, _MOST_OF_FACTORS = 8, 24
+
+
+class _Source(NamedTuple):
+    """A column on all the rows: a number, a factor's codes, or whether they are one `level`."""
+
+    values: Array
+    level: int | None = None
+
+    def on(self, rows: Array | slice = slice(None)) -> Array:
+        return self.values[rows] if self.level is None else self.values[rows] == self.level
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Those of the numbers, the factors and the groups that change."""
+
+    sources: list[_Source]
+    rows: Array
+    """Some of the sample's."""
+    values: Array
+    """A row for each: standardized, on those `rows`."""
+    names: list[str]
+    moves: Array
+    """Whether equalizing changes it."""
+    confounds: Array
+    """Whether it is of an intermediate confounder."""
+    is_number: Array
+    of_groups: int
+    """How many, at the end, are of groups."""
+
+    @classmethod
+    def of(cls, sample: Sample, terms: Terms, rows: Array, changed: list[int]) -> "Columns":
+        roles, variables = sample.roles, sample.variables
+        factors, numbers = form.covariates_of(sample, terms, rows)
+        of_factors = list(islice(_of_factors(sample, terms), _MOST_OF_FACTORS))
+        members = [source for _, source in of_factors]
+        members += [_Source(sample.groups.codes, a) for a in changed]
+        sources = [_Source(form.as_number(variables[factor])) for factor in factors] + members
+        factors += [factor for factor, _ in of_factors]
+        names = [spelling.spelled(factor) for factor in factors]
+        names += [spelling.spelled_term(roles.group)] * len(changed)
+        made_of = [variables.columns_of([factor]) for factor in factors] + [set()] * len(changed)
+        moves, confounds = (
+            np.array([bool(each & columns) for each in made_of])
+            for columns in (mediating(sample), confounding(sample))
+        )
+        others = (form.standardized(each.on(rows)) for each in members)
+        values = np.array([*numbers, *others], numbers.dtype).reshape(len(names), len(rows))
+        is_number = np.arange(len(names)) < len(numbers)
+        return cls(sources, rows, values, names, moves, confounds, is_number, len(changed))
+
+    def on_all_rows(self, place: int) -> Array:
+        """One of them, on the scale of its `values`."""
+        return form.standardized(self.sources[place].on(), self.rows)
+
+    def pairs(self) -> tuple[Array, Array]:
+        """Those to multiply."""
+        count = len(self.names)
+        first, second = np.triu_indices(count - self.of_groups, m=count)
+        names = np.array(self.names)
+        differ = (names[first] != names[second]) | self.is_number[first]
+        return first[differ], second[differ]
+
+
+def _of_factors(sample: Sample, terms: Terms) -> Iterator[tuple[Factor, _Source]]:
+    """Each factor's trend over its levels, which are often in order, and then single levels."""
+    variables = {factor: sample.variables[factor] for factor in factors_of(terms)}
+    wide = {f: v for f, v in variables.items() if is_labels(v) and len(v.categories) > 2}
+    for factor, values in wide.items():
+        yield factor, _Source(values.codes)
+    for factor, values in wide.items():
+        if len(values.categories) <= _MOST_LEVELS:
+            for level in range(len(values.categories)):
+                yield factor, _Source(values.codes, level)
+
+
+def mediating(sample: Sample) -> set[str]:
+    """The columns that equalizing changes."""
+    roles = sample.roles
+    return sample.columns_of(roles.explaining) - sample.columns_of([roles.group, *roles.within])

@@ -1,0 +1,132 @@
+"""Linear splines in one number, for the curves that no square follows, such as a logarithm."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ..._engine.cautions import form, spelling
+from ..._engine.cautions.patterns import FEW_VALUES
+from ..._matrix import Matrix, chunks
+from ..._types import Array
+from .columns import Columns
+
+_KNOTS = np.array([0.05, 0.2, 0.5, 0.8, 0.95])
+"""Quantiles, so that a spline can bend where a skewed number has its rows."""
+_ROWS_FOR_KNOTS = 2000
+_MOST_CURVES = 2
+_FALSE_ALARMS, _SCREEN = 0.01, 0.01
+"""The level over all the numbers, and that of the rough test of one."""
+
+
+class Spline(NamedTuple):
+    term: str
+    place: int
+    """Its number's, among the `Columns`."""
+    knots: Array
+
+    def bends(self, values: Array) -> list[Array]:
+        """Its columns, but for the number itself."""
+        return [np.maximum(values - knot, 0) for knot in self.knots]
+
+
+class Curve(NamedTuple):
+    """A spline with the shape that the residuals have."""
+
+    term: str
+    spline: Spline
+    slopes: Array
+    """The number's, and then each bend's."""
+    group: int | None
+    """The column that it multiplies, if it is a group's own."""
+    p_value: float
+
+    def at(self, column: Callable[[int], Array]) -> Array:
+        """`column` gives one of the `Columns` on any rows."""
+        values = column(self.spline.place)
+        found = self.slopes[0] * values
+        for slope, bend in zip(self.slopes[1:], self.spline.bends(values), strict=True):
+            found += slope * bend
+        return np.asarray(found if self.group is None else found * column(self.group))
+
+
+def likeliest_splines(
+    columns: Columns, scores: Sequence[Array], most: int, level: float = 1.0
+) -> list[list[Spline]]:
+    """For each set of scores, those whose sums between the knots differ from zero at that level."""
+    places = np.flatnonzero(columns.is_number)
+    values = columns.values[places]
+    ordered = np.sort(values[:, form.spaced(np.arange(values.shape[1]), _ROWS_FOR_KNOTS)])
+    knots = ordered[:, (_KNOTS * ordered.shape[1]).astype(np.intp)]
+    distinct = 1 + np.count_nonzero(np.diff(ordered), axis=1)
+    chi_squares = _between_knots(values, knots, scores) * (distinct > 2)
+
+    def spline(at: int) -> Spline:
+        name = columns.names[places[at]]
+        term = f"factor({name})" if distinct[at] <= FEW_VALUES else f"ns({name}, 6)"
+        return Spline(spelling.advised(term), places[at], np.unique(knots[at]))
+
+    least = special.chdtri(len(_KNOTS), level)
+    return [
+        [spline(at) for at in np.argsort(-own, kind="stable")[:most] if own[at] > least]
+        for own in chi_squares
+    ]
+
+
+def _between_knots(values: Array, knots: Array, scores: Sequence[Array]) -> Array:
+    """For each set of scores, a rough chi-square for each number."""
+    scaled = [each / np.abs(each).max(initial=1e-300) for each in scores]
+    moments = np.array([*scaled, *np.square(scaled)], values.dtype).T
+    above = np.zeros((knots.shape[1] + 2, len(values), moments.shape[1]))
+    above[0] = moments.sum(axis=0)
+    for block in chunks(*values.T.shape):
+        for at, knot in enumerate(knots.T, start=1):
+            above[at] += (values[:, block] > knot[:, None]).astype(values.dtype) @ moments[block]
+    sums, variances = np.split(above[:-1] - above[1:], 2, axis=2)
+    is_filled = variances > 1e-4 * variances.sum(axis=0)  # single precision leaves some rounding
+    return np.asarray(np.divide(sums**2, variances, out=0 * sums, where=is_filled).sum(axis=0).T)
+
+
+def plain_curves(columns: Columns, equation: form.Equation) -> list[Curve]:
+    """The likeliest that the model misses beyond a square, or that differ for one group.
+
+    The `equation` is on the columns' rows.
+    """
+    count = len(columns.names)
+    groups = [None, *range(count - columns.of_groups, count)]
+    scores = [equation.scores if g is None else equation.scores * columns.values[g] for g in groups]
+    likeliest = likeliest_splines(columns, scores, _MOST_CURVES, _SCREEN)
+    curves = [
+        _fitted(columns, equation, spline, group)
+        for group, splines in zip(groups, likeliest, strict=True)
+        for spline in splines
+    ]
+    level = _FALSE_ALARMS / max(len(groups) * columns.is_number.sum(), 1)
+    plain = [curve for curve in curves if curve.p_value < level]
+    return sorted(plain, key=lambda curve: curve.p_value)[:_MOST_CURVES]
+
+
+def _fitted(columns: Columns, equation: form.Equation, spline: Spline, group: int | None) -> Curve:
+    """By one Newton step. The square is there only so that the test goes beyond it."""
+    values = columns.values[spline.place].astype(float)
+    own = np.array([np.ones(len(values)), values, *spline.bends(values)])
+    term, rows = spline.term, [values**2, *own]
+    if group is not None:
+        term, rows = f"{columns.names[group]}:{term}", [*rows, *(own * columns.values[group])]
+    terms, bends = np.array(rows), len(spline.knots)
+    information = Matrix(terms.T).gram(equation.weights * equation.curvature)
+    sums = terms @ equation.scores
+
+    spanned = _solved(information[:-bends, :-bends], information[:-bends, -bends:])
+    beyond = np.hstack([-spanned.T, np.eye(bends)])
+    left = beyond @ terms * equation.scores
+    chi_square = (beyond @ sums) @ _solved(left @ left.T, beyond @ sums)
+
+    slopes = _solved(information[1:, 1:], sums[1:])[-bends - 1 :]
+    slopes /= np.abs(slopes).max(initial=1e-300)  # so that it has no unit
+    return Curve(term, spline, slopes, group, float(special.chdtrc(bends, chi_square)))
+
+
+def _solved(matrix: Array, right: Array) -> Array:
+    return np.asarray(np.linalg.lstsq(matrix, right, rcond=1e-10)[0])
