@@ -3,6 +3,7 @@
 import everyday_designs
 import held_back_designs
 import held_back_gaps
+import held_back_mediators
 import held_back_quantiles
 import held_back_surveys
 import kob_designs
@@ -67,6 +68,7 @@ RECORDS = {
     "held back": [
         *held_back_designs.DESIGNS,
         *held_back_gaps.DESIGNS,
+        *held_back_mediators.DESIGNS,
         *held_back_quantiles.DESIGNS,
         *held_back_surveys.DESIGNS,
     ],

@@ -6,7 +6,7 @@ import numpy as np
 from calibration_cells import Design
 from random_worlds import World, coin
 from scipy import special
-from truths import four_terms, of_large_draw, own_quantiles, ranks_above, two_terms
+from truths import four_terms, of_large_draw, own_quantiles, ranks_above, reduction, two_terms
 
 COVARIATES = "x1 + x2 + x3 + factor(kind)"
 QUANTILES = [0.1, 0.5, 0.9]
@@ -60,11 +60,6 @@ def versions(world, r, n):
     known = {f"p{v}": chances[v] for v in (1, 2, 3)}
     known |= {f"tau{v}": means[v] - means[0] for v in (1, 2, 3)}
     return people.assign(y=y, t=t, **known)
-
-
-def reduction(data):
-    in_a, in_b, equalized = data[["in_a", "in_b", "equalized"]].mean()
-    return {"total": in_a - in_b, "reduction": in_a - equalized, "remaining": equalized - in_b}
 
 
 def heterogeneous(data):

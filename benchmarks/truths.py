@@ -53,6 +53,12 @@ def ranks_above(data, quantiles):
     return found
 
 
+def reduction(data):
+    """From each row's mean outcome `in_a`, `in_b`, and in a with b's mediators: `equalized`."""
+    in_a, in_b, equalized = data[["in_a", "in_b", "equalized"]].mean()
+    return {"total": in_a - in_b, "reduction": in_a - equalized, "remaining": equalized - in_b}
+
+
 def design(name, method, formula, draw, truth, **options):
     if callable(truth):
         truth = of_large_draw(truth, draw)
