@@ -8,6 +8,7 @@ import held_back_quantiles
 import held_back_surveys
 import kob_designs
 import long_designs
+import mediator_designs
 import one_model_designs
 import penalty_designs
 import quantile_designs
@@ -60,7 +61,7 @@ EXTENSIONS = [
 ]
 RECORDS = {
     "kob's estimators": kob_designs.DESIGNS,
-    "everyday surveys": everyday_designs.DESIGNS,
+    "everyday surveys": [*everyday_designs.DESIGNS, *mediator_designs.DESIGNS],
     "one model wrong": one_model_designs.DESIGNS,
     "long samples": long_designs.DESIGNS,
     "spikes, heaps and tails": [*quantile_designs.DESIGNS, *tail_designs.DESIGNS],

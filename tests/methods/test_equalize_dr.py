@@ -73,6 +73,35 @@ def test_it_survives_wrong_weights():
     assert distances(fit, simulated.truth).max() < 3.5
 
 
+def lognormal(size, seed=0):
+    """The log of m is 0.4 higher in group 1, and its effect is 2: the reduction is 0.8."""
+    r = np.random.default_rng(seed)
+    g, (c, noise) = r.integers(2, size=size), r.normal(size=(2, size))
+    x, m = r.lognormal(0.3 * g, 0.6), r.lognormal(0.4 * g, 0.8)
+    y = g + c + x + 2 * np.log(m) + noise
+    return pd.DataFrame({"g": g, "c": c, "x": x, "m": m, "y": y})
+
+
+@pytest.mark.filterwarnings("ignore::causaldecomp.CausalDecompWarning")
+@pytest.mark.parametrize("seed", range(3))
+def test_a_long_tailed_mediator_gets_its_true_weights(seed):
+    data = lognormal(6000, seed)
+    fit = dr("y ~ m | g + c | x", data, groups=(1, 0))
+    in_a = (data.g == 1).to_numpy()
+    found = np.log(np.asarray(fit.predictions["ratio"]).ravel()[in_a])
+    true = -0.4 * np.log(data.m[in_a]) / 0.8**2
+    assert np.corrcoef(found, true)[0, 1] > 0.9
+    assert distances(fit, 0.8)["reduction"] < 3
+
+
+@pytest.mark.filterwarnings("ignore::causaldecomp.CausalDecompWarning")
+def test_long_tailed_numbers_may_have_any_unit_and_weights_are_repeated_rows():
+    data = lognormal(800).assign(w=np.arange(800) % 3 + 1)
+    repeated = data.loc[data.index.repeat(data.w)].assign(m=lambda d: 1000 * d.m + 5)
+    formula = "y ~ m | g + c | x"
+    assert_same_estimates(dr(formula, data, weights="w"), dr(formula, repeated))
+
+
 def test_the_terms_of_the_ratio_may_name_a_mediator():
     data, truth = curved(20_000), 0.6 + 0.5 * 0.6**2
     fit = dr("y ~ m | g + c | x", data, formulas={"ratio": "m + x + c"})

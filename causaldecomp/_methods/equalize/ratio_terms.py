@@ -2,59 +2,60 @@
 
 from collections.abc import Sequence
 from itertools import combinations_with_replacement, product
+from typing import TypeGuard
 
 from ..._engine.sample import Sample
 from ..._formula.grammar import Factor, Term, Terms, factors_of, union
-from ..._formula.variables import Setting, Variables, is_labels
+from ..._formula.variables import Setting, Values, Variables, is_labels
 from ..._nuisance.learner import kind_of
+from ..._types import Array
 from .draws import kinds_of_rows
+from .normal_scores import NormalScores, is_long_tailed
 
 WIDEST_PRODUCT = 10
 _FEWEST_COLUMNS, _MOST_COLUMNS = 15, 60
 _ROWS_FOR_A_COLUMN = 15
 
 
-def ratio_terms(sample: Sample, confounders: Sequence[Factor]) -> Terms:
+class RatioTerms:
     """C, X and M, with as many squares and products as the smallest group a can bear.
 
-    Those of the mediators come first, and those of the baseline covariates last.
+    Those of the mediators come first, and those of the baseline covariates last. A long-tailed
+    number enters them by its normal scores: its own square would give a far row any weight.
     """
-    roles, variables = sample.roles, sample.variables
-    main = union(roles.within, roles.adjusting, roles.explaining)
-    taken = variables.columns_of(confounders)
-    mediators = _one_for_each_column(variables, roles.explaining, taken)
-    baseline = _one_for_each_column(variables, roles.within, taken)
-    candidates = [
-        *combinations_with_replacement(mediators, 2),
-        *product(mediators, confounders),
-        *combinations_with_replacement(confounders, 2),
-        *product([*mediators, *confounders], baseline),
-        *combinations_with_replacement(baseline, 2),
-    ]
-    kinds = kinds_of_rows(variables, factors_of(main))
-    rows = min(len(set(kinds[sample.in_group(a)])) for a, _ in sample.pairs)
-    room = min(max(rows // _ROWS_FOR_A_COLUMN, _FEWEST_COLUMNS), _MOST_COLUMNS)
-    added = []
-    for first, second in candidates:
-        columns = width(variables, [first, second])
-        values = variables[first]
-        if not 0 < columns <= min(room, WIDEST_PRODUCT):
-            continue
-        if first != second:
-            added.append(Term.of(first, second))
-        elif is_labels(values) or kind_of(values) == "binary":
-            continue
-        else:
-            variables.define(_square(first), values**2)
-            added.append(Term.of(_square(first)))
-        room -= columns
-    return union(main, added)
 
+    def __init__(self, sample: Sample, confounders: Sequence[Factor]) -> None:
+        roles, variables = sample.roles, sample.variables
+        main = union(roles.within, roles.adjusting, roles.explaining)
+        taken = variables.columns_of(confounders)
+        mediators = _one_for_each_column(variables, roles.explaining, taken)
+        baseline = _one_for_each_column(variables, roles.within, taken)
+        self._scales: dict[Factor, NormalScores] = {}
+        on_scale = [
+            [self._on_scale(sample, factor) for factor in factors]
+            for factors in (mediators, confounders, baseline)
+        ]
+        kinds = kinds_of_rows(variables, factors_of(main))
+        rows = min(len(set(kinds[sample.in_group(a)])) for a, _ in sample.pairs)
+        room = min(max(rows // _ROWS_FOR_A_COLUMN, _FEWEST_COLUMNS), _MOST_COLUMNS)
+        scores = [Term.of(_scored(factor)) for factor in self._scales]
+        self.terms = union(main, scores, _that_fit(variables, _pairs(*on_scale), room))
 
-def with_squares(setting: Setting) -> Setting:
-    """The same setting, in which the default terms' squares follow their numbers."""
-    numbers = {f: values for f, values in setting.factors.items() if not is_labels(values)}
-    return setting | Setting({_square(f): values**2 for f, values in numbers.items()})
+    def following(self, setting: Setting) -> Setting:
+        """The same setting, in which the scores and squares follow their numbers."""
+        numbers = {f: values for f, values in setting.factors.items() if not is_labels(values)}
+        for factor, scale in self._scales.items():
+            if factor in numbers:
+                numbers[_scored(factor)] = scale.at(numbers[factor])
+        return setting | Setting(numbers | {_square(f): x**2 for f, x in numbers.items()})
+
+    def _on_scale(self, sample: Sample, factor: Factor) -> Factor:
+        values = sample.variables[factor]
+        if not (_can_curve(values) and is_long_tailed(values, sample.weights)):
+            return factor
+        self._scales[factor] = NormalScores.of(values, sample.weights)
+        sample.variables.define(_scored(factor), self._scales[factor].at(values))
+        return _scored(factor)
 
 
 def width(variables: Variables, factors: Sequence[Factor]) -> int:
@@ -63,6 +64,46 @@ def width(variables: Variables, factors: Sequence[Factor]) -> int:
     for values in (variables[factor] for factor in factors):
         columns *= len(values.categories) - 1 if is_labels(values) else values[0].size
     return columns
+
+
+def _pairs(
+    mediators: Sequence[Factor], confounders: Sequence[Factor], baseline: Sequence[Factor]
+) -> list[tuple[Factor, Factor]]:
+    return [
+        *combinations_with_replacement(mediators, 2),
+        *product(mediators, confounders),
+        *combinations_with_replacement(confounders, 2),
+        *product([*mediators, *confounders], baseline),
+        *combinations_with_replacement(baseline, 2),
+    ]
+
+
+def _that_fit(
+    variables: Variables, pairs: Sequence[tuple[Factor, Factor]], room: int
+) -> list[Term]:
+    """The first squares and products, up to `room` columns."""
+    added = []
+    for first, second in pairs:
+        columns = width(variables, [first, second])
+        if not 0 < columns <= min(room, WIDEST_PRODUCT):
+            continue
+        if first != second:
+            added.append(Term.of(first, second))
+        elif _can_curve(variables[first]):
+            variables.define(_square(first), variables[first] ** 2)
+            added.append(Term.of(_square(first)))
+        else:
+            continue
+        room -= columns
+    return added
+
+
+def _can_curve(values: Values) -> TypeGuard[Array]:
+    return not is_labels(values) and kind_of(values) != "binary"
+
+
+def _scored(factor: Factor) -> Factor:
+    return Factor.expression(f"normal score of {factor.label}")
 
 
 def _square(factor: Factor) -> Factor:

@@ -28,7 +28,7 @@ from ..._types import Array
 from .confounders import confounder_models, find_confounders, require_weight
 from .draws import Draws, Sampler, kinds_of_rows
 from .models import Models, outcome_terms
-from .ratio_terms import WIDEST_PRODUCT, ratio_terms, width, with_squares
+from .ratio_terms import WIDEST_PRODUCT, RatioTerms, width
 
 # The synthetic rows of a small sample: for means, for parametric models, for machine learners.
 _TO_AVERAGE, _TO_FIT, _TO_LEARN = 32_000, 16_000, 3_000
@@ -52,12 +52,13 @@ class DoublyRobustModels(Models):
         said = len(self.notes)
         self.marginal = self._declare_marginal()
         self._averaged = self._declare_averaged()
+        self._ratio_terms = RatioTerms(sample, drawn)
         self._ratio = self.declare(
             "ratio",
             (),
             np.zeros(sample.size),
             kind="binary",
-            override=self.terms("ratio", ratio_terms(sample, drawn)),
+            override=self.terms("ratio", self._ratio_terms.terms),
             in_denominator=True,
         )
         # Columns of our own making may repeat the user's, which is no news.
@@ -112,12 +113,12 @@ class DoublyRobustModels(Models):
         train = sampler.draw(of_b, self._kinds, self._to_train / (sample.weights @ in_b), seed)
         per_weight = max(_TO_AVERAGE, 4 * size) / sample.weights.sum()
         test = sampler.draw(np.flatnonzero(fold.test), self._kinds, per_weight, seed + 1)
-        as_drawn = with_squares(sampler.setting(test.values))
+        as_drawn = self._ratio_terms.following(sampler.setting(test.values))
 
         # The second-stage models see the sample's own rows, and beneath them the synthetic ones.
         observed = [c.values if c.levels is None else c.levels.codes for c in self._confounders]
         both = [np.concatenate(each) for each in zip(observed, train.values, strict=True)]
-        setting = with_squares(sampler.setting(both))
+        setting = self._ratio_terms.following(sampler.setting(both))
         source = np.concatenate([np.arange(size), train.source])
         is_synthetic = np.arange(len(source)) >= size
         real = fold.weights * in_a

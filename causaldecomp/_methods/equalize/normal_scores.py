@@ -1,0 +1,37 @@
+"""A scale for long-tailed numbers, on which no single row rules their squares and products."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ..._types import Array
+
+_MOST_KURTOSIS = 4.5
+"""A normal number has 3, a logistic one 4.2, and an exponential one 9."""
+
+
+def is_long_tailed(values: Array, weights: Array) -> bool:
+    squares = (values - np.average(values, weights=weights)) ** 2
+    variance = np.average(squares, weights=weights)
+    if variance == 0:
+        return False
+    return bool(np.average((squares / variance) ** 2, weights=weights) > _MOST_KURTOSIS)
+
+
+class NormalScores(NamedTuple):
+    """Each value's normal quantile at its rank, with ties at their middle."""
+
+    seen: Array
+    scores: Array
+
+    @classmethod
+    def of(cls, values: Array, weights: Array) -> "NormalScores":
+        counted = weights > 0
+        seen, place = np.unique(values[counted], return_inverse=True)
+        shares = np.bincount(place, weights[counted]) / weights.sum()
+        ranks = np.clip(shares.cumsum() - shares / 2, 1e-9, 1 - 1e-9)
+        return cls(seen, special.ndtri(ranks))
+
+    def at(self, values: Array) -> Array:
+        return np.interp(values, self.seen, self.scores)
