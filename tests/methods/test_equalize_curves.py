@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from caution_helpers import said
+from scipy import stats
 from scipy.special import expit
 
 import causaldecomp as cd
@@ -37,7 +38,7 @@ def errors_off(fit, truth):
     return abs(fit.params["reduction"] - truth) / fit.bse["reduction"]
 
 
-@pytest.mark.parametrize("estimator", ["imputation", "regression", "dr"])
+@pytest.mark.parametrize("estimator", ["imputation", "regression"])
 def test_an_income_that_counts_in_logs_is_named(estimator):
     data, truth = people(lambda z, g: 0.8 * np.log(z))
     biased = cd.equalize(FORMULA, data, estimator=estimator)
@@ -45,6 +46,26 @@ def test_an_income_that_counts_in_logs_is_named(estimator):
     assert errors_off(biased, truth) > 2 > errors_off(mended, truth)
     assert "ns(z, 6)" in said(biased) and "Add it to the formula" in said(biased)
     assert not said(mended, NoteKind.MISSED_TERM)
+
+
+def test_the_doubly_robust_estimate_keeps_a_bias_from_logs_which_is_named():
+    """It is about one standard error, so only several samples show it."""
+    samples = [people(lambda z, g: 0.8 * np.log(z), seed=seed) for seed in range(20)]
+    fits = [cd.equalize(FORMULA, data, estimator="dr") for data, _ in samples]
+    errors = np.array([fit.params["reduction"] for fit in fits]) - [truth for _, truth in samples]
+    assert abs(errors.mean()) > 3 * stats.sem(errors)
+    assert all("ns(z, 6)" in said(fit) and "Add it to the formula" in said(fit) for fit in fits)
+    data, truth = samples[0]
+    mended = cd.equalize("y ~ m | g + c | log(z)", data, estimator="dr")
+    assert errors_off(mended, truth) < 2 and not said(mended, NoteKind.MISSED_TERM)
+
+
+def test_no_row_takes_much_weight_for_a_skewed_confounders_last_value():
+    """The mediator is yes or no, and both are common, so group a's 600 rows weigh much alike."""
+    samples = [people(lambda z, g: 0.5 * z, 1500, seed)[0] for seed in range(20)]
+    fits = [cd.equalize(FORMULA, data, estimator="dr") for data in samples]
+    overlap = pd.concat(fit.diagnostics().overlap for fit in fits).query("model == 'ratio'")
+    assert overlap["largest_weight"].mean() < 0.02
 
 
 def test_a_spline_in_an_income_whose_spread_varies_is_named_with_its_bias():

@@ -20,18 +20,18 @@ def is_long_tailed(values: Array, weights: Array) -> bool:
 
 
 class NormalScores(NamedTuple):
-    """Each value's normal quantile at its rank, with ties at their middle."""
+    """Each value's normal quantile at its rank, with ties at their middle, within a bound."""
 
     seen: Array
     scores: Array
 
     @classmethod
-    def of(cls, values: Array, weights: Array) -> "NormalScores":
+    def of(cls, values: Array, weights: Array, bound: float) -> "NormalScores":
         counted = weights > 0
         seen, place = np.unique(values[counted], return_inverse=True)
         shares = np.bincount(place, weights[counted]) / weights.sum()
         ranks = np.clip(shares.cumsum() - shares / 2, 1e-9, 1 - 1e-9)
-        return cls(seen, special.ndtri(ranks))
+        return cls(seen, special.ndtri(ranks).clip(-bound, bound))
 
     def at(self, values: Array) -> Array:
         return np.interp(values, self.seen, self.scores)

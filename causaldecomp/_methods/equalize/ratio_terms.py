@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import combinations_with_replacement, product
+from math import inf
 from typing import TypeGuard
 
 from ..._engine.sample import Sample
@@ -15,6 +16,8 @@ from .normal_scores import NormalScores, is_long_tailed
 WIDEST_PRODUCT = 10
 _FEWEST_COLUMNS, _MOST_COLUMNS = 15, 60
 _ROWS_FOR_A_COLUMN = 15
+_LARGEST_DRAWN_SCORE = 2.0
+"""A skewed confounder's draws pile up at its last value, which would then take the weight."""
 
 
 class RatioTerms:
@@ -32,8 +35,9 @@ class RatioTerms:
         baseline = _one_for_each_column(variables, roles.within, taken)
         self._scales: dict[Factor, NormalScores] = {}
         on_scale = [
-            [self._on_scale(sample, factor) for factor in factors]
-            for factors in (mediators, confounders, baseline)
+            [self._on_scale(sample, factor) for factor in mediators],
+            [self._on_scale(sample, factor, _LARGEST_DRAWN_SCORE) for factor in confounders],
+            [self._on_scale(sample, factor) for factor in baseline],
         ]
         kinds = kinds_of_rows(variables, factors_of(main))
         rows = min(len(set(kinds[sample.in_group(a)])) for a, _ in sample.pairs)
@@ -49,11 +53,11 @@ class RatioTerms:
                 numbers[_scored(factor)] = scale.at(numbers[factor])
         return setting | Setting(numbers | {_square(f): x**2 for f, x in numbers.items()})
 
-    def _on_scale(self, sample: Sample, factor: Factor) -> Factor:
+    def _on_scale(self, sample: Sample, factor: Factor, bound: float = inf) -> Factor:
         values = sample.variables[factor]
         if not (_can_curve(values) and is_long_tailed(values, sample.weights)):
             return factor
-        self._scales[factor] = NormalScores.of(values, sample.weights)
+        self._scales[factor] = NormalScores.of(values, sample.weights, bound)
         sample.variables.define(_scored(factor), self._scales[factor].at(values))
         return _scored(factor)
 
