@@ -74,7 +74,7 @@ class Overlap:
     @cached_property
     def unmatched(self) -> Array:
         """The share of the rows served that have almost no chance of the level."""
-        group, count, served = self._group, len(self.rows), self.served
+        group, count, served = self.group_codes, len(self.rows), self.served
         shares = self.sums(self.weights).sum(axis=0) / self.weights.sum()
         floors = np.minimum(0.01, shares / 10) * (1 + 1e-9)  # so that clipped rows count
         columns = [
@@ -107,12 +107,13 @@ class Overlap:
         return table.drop(columns="group") if self.groups is None else table
 
     @property
-    def _group(self) -> Array:
+    def group_codes(self) -> Array:
+        """Each row's group; all are in the first if there are none."""
         return np.zeros_like(self.levels.codes) if self.groups is None else self.groups.codes
 
     @property
     def _cell(self) -> Array:
-        return self._group * len(self.levels.labels) + self.levels.codes
+        return self.group_codes * len(self.levels.labels) + self.levels.codes
 
     def sums(self, values: Array) -> Array:
         count, width = len(self.groups.labels) if self.groups else 1, len(self.levels.labels)

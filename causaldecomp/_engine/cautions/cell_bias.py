@@ -9,7 +9,7 @@ from scipy import special
 from ..._inference.design import by_cluster
 from ..._notes import LARGE_BIAS
 from ..._types import Array
-from .missed import Outcomes
+from .views import Outcomes
 
 LEAST_ROWS = 30
 """Of a cell that is examined."""

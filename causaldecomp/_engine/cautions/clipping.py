@@ -74,7 +74,7 @@ def clipped_too_far(estimator: Estimator, fit: SampleFit, fitter: Fitter) -> lis
 def _cells(overlap: Overlap, chances: Array, bound: float) -> Iterator[_Cell]:
     """Those with rows enough for a cubic."""
     clipped, target = chances.clip(bound, 1 - bound), overlap.target
-    groups = 0 if overlap.groups is None else overlap.groups.codes
+    groups = overlap.group_codes
     for group in range(len(overlap.rows)):
         rows = np.flatnonzero((groups == group) & (overlap.weights > 0))
         wanted = aimed_at = overlap.weights[rows]

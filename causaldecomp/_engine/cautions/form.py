@@ -224,5 +224,10 @@ def _score_tests(scores: Array, clusters: Array | None) -> tuple[Array, Array]:
     return sums, sums**2 / (squared_lengths(scores) + 1e-300)
 
 
+def largest(statistics: Array, most: int) -> Array:
+    """The places of so many, from the largest down. Of equal ones, the earlier comes first."""
+    return np.argsort(-statistics, kind="stable")[:most]
+
+
 def squared_lengths(rows: Array) -> Array:
     return np.asarray(np.einsum("ij,ij->i", rows, rows))

@@ -10,6 +10,7 @@ from ..._nuisance.model import Model
 from ..._types import Array
 from ..estimator import Estimator
 from ..overlap import Overlap
+from . import form
 
 _ROWS_FOR_A_CELL = 60
 _HIGH_LEVERAGE = 1 / 8
@@ -74,7 +75,7 @@ def _of_clusters(regression: Regression) -> float:
     assert regression.clusters is not None
     clusters = regression.select(regression.clusters)
     shares = np.bincount(clusters, regression.weights)
-    largest = np.argsort(-shares, kind="stable")[: min(_ROWS_EXAMINED, np.count_nonzero(shares))]
+    largest = form.largest(shares, min(_ROWS_EXAMINED, int(np.count_nonzero(shares))))
     places = np.full(len(shares), len(largest))
     places[largest] = np.arange(len(largest))
     totals = regression.values.totals_by(places[clusters], len(largest) + 1, regression.weights)

@@ -62,7 +62,7 @@ def lopsided_products(examined: Examined, side: Side, other: Side, least: float)
     if not examined.factors or not (is_bad := side.products > least).any():
         return []
     places = np.flatnonzero(is_bad & (other.products < _PLAIN_STATISTIC))
-    worst = places[np.argsort(-side.products[places], kind="stable")[:_MOST_TERMS]]
+    worst = places[form.largest(side.products[places], _MOST_TERMS)]
     return [
         Candidate(examined.product_term(at), examined.product_factors(at), side.products[at])
         for at in worst.tolist()

@@ -12,7 +12,7 @@ from ..._formula.grammar import Factor, Terms, factors_of
 from ..._formula.variables import is_labels
 from ..._types import Array
 from ..sample import Sample
-from .spelling import spelled
+from .spelling import spelled, spline
 
 _MOST_PATTERNS = 40
 _ROWS_FOR_A_CELL = 10
@@ -93,7 +93,7 @@ def _curve(number: Factor, column: Array) -> Pattern | None:
     steps = column + _REACH
     steps *= _STEPS
     steps.clip(0, 2 * _REACH * _STEPS - 1, out=steps)
-    return Pattern(f"ns({name}, 6)", (number,), steps.astype(np.intp))
+    return Pattern(spline(name), (number,), steps.astype(np.intp))
 
 
 def _crossed(factors: dict[Factor, tuple[Array, int]], most_cells: int) -> Iterator[Pattern]:

@@ -195,5 +195,4 @@ def _largest(biases: dict[str, float]) -> str | None:
 
 
 def _shortlist(statistics: Array, least: float) -> list[int]:
-    largest = np.argsort(-statistics, kind="stable")[:_SHORTLIST]
-    return [at for at in largest if statistics[at] > least]
+    return [at for at in form.largest(statistics, _SHORTLIST) if statistics[at] > least]

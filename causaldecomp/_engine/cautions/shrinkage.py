@@ -29,7 +29,7 @@ def shrunk_too_far(estimator: Estimator, fit: SampleFit) -> list[Note]:
         return []
     residuals, weights = residuals_of(outcomes, sample.size), overlap.weights
     multipliers, biases = weights * overlap.multipliers(), []
-    groups = 0 if overlap.groups is None else overlap.groups.codes
+    groups = overlap.group_codes
     for level, model, values in _stand_ins(estimator, overlap, outcomes[0][0]):
         trains = weights > 0 if model.rows is None else model.rows & (weights > 0)
         regression = Regression.on(model.basis, weights, np.flatnonzero(trains))

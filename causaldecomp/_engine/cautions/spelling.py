@@ -34,9 +34,13 @@ def product(one: str, other: str) -> str:
     return f"I({one}^2)" if one == other else f"{one}:{other}"
 
 
+def spline(name: str) -> str:
+    return f"ns({name}, 6)"
+
+
 def advised(term: str) -> str:
     """Where a square has not been enough, a spline is better advice than ever higher powers."""
     for pattern in _OF_A_POWER:
         if found := pattern.fullmatch(term):
-            return f"ns({found['base']}, 6)"
+            return spline(found["base"])
     return term

@@ -67,6 +67,8 @@ class Balance:
         )
         rows = form.examined(self._of_a, _TIMES_THE_ROWS)
         self._columns = Columns.of(sample, _apart_from_the_group(sample), rows, [])
+        self._beyond: dict[int, Array] = {}
+        """What `_beyond_baseline` has found, as several shapes share a variable."""
         shapes = likeliest_shapes(self._columns, (self._of_a * residuals)[rows])
         self._misses = [self._miss(shape) for shape in shapes]
 
@@ -117,13 +119,13 @@ class Balance:
 
     def _beyond_baseline(self, place: int) -> Array:
         """What C leaves of a mediator in b, or of a confounder in a."""
-        weights = self._standard_b if self._columns.moves[place] else self._standard_a
-        basis, values = (
-            self._models.stand_in(self._models.weighting).basis,
-            self._columns.on_all_rows(place),
-        )
-        fit = Regression.on(basis, weights, np.flatnonzero(weights)).fit(LeastSquares(), values)
-        return np.asarray(values - fit(basis.values))
+        if place not in self._beyond:
+            weights = self._standard_b if self._columns.moves[place] else self._standard_a
+            basis = self._models.stand_in(self._models.weighting).basis
+            values = self._columns.on_all_rows(place)
+            fit = Regression.on(basis, weights, np.flatnonzero(weights)).fit(LeastSquares(), values)
+            self._beyond[place] = values - fit(basis.values)
+        return self._beyond[place]
 
     def _error(self, scores: Array) -> float:
         return self._models.sample.rough_error(Estimate.of(0, scores))

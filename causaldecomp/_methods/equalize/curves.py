@@ -64,13 +64,12 @@ def likeliest_splines(
 
     def spline(at: int) -> Spline:
         name = columns.names[places[at]]
-        term = f"factor({name})" if distinct[at] <= FEW_VALUES else f"ns({name}, 6)"
+        term = f"factor({name})" if distinct[at] <= FEW_VALUES else spelling.spline(name)
         return Spline(spelling.advised(term), places[at], np.unique(knots[at]))
 
     least = special.chdtri(len(_KNOTS), level)
     return [
-        [spline(at) for at in np.argsort(-own, kind="stable")[:most] if own[at] > least]
-        for own in chi_squares
+        [spline(at) for at in form.largest(own, most) if own[at] > least] for own in chi_squares
     ]
 
 

@@ -94,11 +94,8 @@ class Sampler:
         `donor_kinds` has a code for each of the sample's rows. Rows of one have the same residuals.
         """
         self._sample, self._confounders, self._fold = sample, confounders, fold
-        self._as_group, self._donors, self._donor_kinds = (
-            sample.as_group(group),
-            donors,
-            donor_kinds,
-        )
+        self._as_group = sample.as_group(group)
+        self._donors, self._donor_kinds = donors, donor_kinds
         require_weight(fold.weights[donors])
         fitted = list(zip(models, fits, strict=True))
         discrete = sum(confounder.levels is not None for confounder in confounders)

@@ -36,16 +36,12 @@ def likeliest_shapes(columns: Columns, scores: Array) -> Iterator[Shape]:
     """By rough score tests. The `scores` are on the columns' rows."""
     names, values = columns.names, columns.values
     of_slopes = (values @ scores) ** 2 / (values**2 @ scores**2 + 1e-300)
-    for at in _largest(of_slopes, _MOST_SLOPES):
+    for at in form.largest(of_slopes, _MOST_SLOPES):
         yield Shape(names[at], (at,))
 
     first, second = columns.pairs()
-    for at in _largest(form.screened_by(scores, values)[first, second], _MOST_PRODUCTS):
+    for at in form.largest(form.screened_by(scores, values)[first, second], _MOST_PRODUCTS):
         yield Shape(spelling.product(names[first[at]], names[second[at]]), (first[at], second[at]))
 
     for spline in likeliest_splines(columns, [scores], _MOST_CURVES)[0]:
         yield Shape(spline.term, (spline.place,), spline)
-
-
-def _largest(statistics: Array, most: int) -> list[int]:
-    return list(np.argsort(-statistics, kind="stable")[:most])

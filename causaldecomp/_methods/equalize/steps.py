@@ -84,7 +84,7 @@ def _steps(
         edges, term = np.unique(own), f"factor({spelling.spelled(factor)})"
         if len(edges) > _MOST_VALUES:
             edges = np.unique(np.quantile(own, np.arange(_BINS) / _BINS, method="lower"))
-            term = f"ns({spelling.spelled(factor)}, 6)"
+            term = spelling.spline(spelling.spelled(factor))
         cells = np.searchsorted(edges[1:], own, side="right")
         for (a, b), reduction in reductions.items():
             gaps, shift = _beyond_a_parabola(own, cells, standardized[a], standardized[b])
