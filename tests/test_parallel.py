@@ -14,6 +14,7 @@ import causaldecomp as cd
 from causaldecomp._parallel import Workers, threads_here
 
 
+@pytest.mark.slow
 def test_workers_use_one_thread_each():
     assert Workers(2).map(lambda *_: threads_here(), None, [0, 1], "") == [1, 1]
 
@@ -28,6 +29,7 @@ def test_importing_leaves_the_heavy_libraries_alone():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name == "nt", reason="sends a POSIX signal")
 def test_ctrl_c_leaves_no_worker_behind(tmp_path):
     (tmp_path / "run.py").write_text(
@@ -62,6 +64,7 @@ def test_ctrl_c_leaves_no_worker_behind(tmp_path):
     assert (answer, alive) == ("stopped\n", [])
 
 
+@pytest.mark.slow
 def test_dask_gives_the_serial_numbers_even_when_a_worker_is_lost(tmp_path):
     from sklearn.linear_model import Ridge
 

@@ -91,6 +91,7 @@ def test_stopping_early_silences_only_its_own_thread():
     assert [str(each.message) for each in caught] == ["theirs did not converge"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scenario", ["conditional", "kob", "equalize", "heterogeneity", "slopes"])
 def test_every_backend_gives_the_serial_numbers(scenario):
     simulated = cd.simulate(scenario, 400)
@@ -101,6 +102,7 @@ def test_every_backend_gives_the_serial_numbers(scenario):
             assert_same(simulated.fit(**options), serial, 0)
 
 
+@pytest.mark.slow
 def test_the_start_method_stays_open_and_a_fork_survives_openmp():
     script = """if True:
         import multiprocessing, joblib, causaldecomp as cd

@@ -24,6 +24,7 @@ def test_the_warning_on_robust_errors_gives_their_real_size():
     assert not said(robust, NoteKind.ROBUST_IS_LARGER)
 
 
+@pytest.mark.slow
 def test_robust_errors_that_are_a_little_larger_get_only_a_note():
     found = set()
     for seed in range(25):
@@ -183,6 +184,7 @@ def test_keeping_traces_changes_no_number_and_no_warning(monkeypatch, method, fo
     assert len(pickle.dumps(traced)) == pytest.approx(len(pickle.dumps(twice)), rel=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("learner", ["glm", "lasso"])
 def test_the_edge_of_a_trimmed_sample(learner):
     def fit(seed, **options):
@@ -236,6 +238,7 @@ def test_a_few_large_clusters_count_where_clustering_does():
     assert not warning(spread=1.0, shared=0)
 
 
+@pytest.mark.slow
 def test_a_long_tail_is_warned_of_where_intervals_miss_and_seldom_elsewhere():
     def rates(size, spread):
         truth = (np.exp(0.3) - 1) * np.exp(spread**2 / 2)
@@ -272,6 +275,7 @@ def test_an_event_must_be_very_rare_to_count_as_a_tail(events, warns):
     assert ("an event is rare" in text) == warns
 
 
+@pytest.mark.slow
 def test_robust_errors_overstate_a_covariance_near_zero_so_it_takes_more():
     def fit(seed, **options):
         data = drawn(1500, seed).assign(t=lambda rows: rows.d * (1 + (rows.index % 12 == 0)))

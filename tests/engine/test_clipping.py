@@ -45,6 +45,7 @@ def test_the_advice_ends_the_warning(method, formula):
     assert not stated_bias(method(formula.replace("x", "x + I(x^2)"), data, clip=0.1))
 
 
+@pytest.mark.slow
 def test_a_right_outcome_model_is_seldom_warned_of():
     samples = (sorted_strongly(0, 3000, seed) for seed in range(60))
     fits = (cd.decompose("y ~ d | g | x", data, clip=0.05) for data in samples)

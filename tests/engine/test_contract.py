@@ -61,6 +61,7 @@ def test_signatures_spell_out_the_same_options(method):
         assert field.name in method.__doc__
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scenario", SCENARIOS)
 @pytest.mark.parametrize("design", ["linear", "weights"])
 def test_truth_is_recovered(scenario, design):
@@ -98,6 +99,7 @@ def test_row_order_index_and_frame_library_change_nothing(fit):
     assert_same(base, fit(pl.from_pandas(fit.data)), 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "learner", ["lasso", "gbm", (Ridge(), LogisticRegression())], ids=["lasso", "gbm", "pair"]
 )
@@ -168,6 +170,7 @@ def test_replicate_weights_equal_refitting_by_hand(fit):
     np.testing.assert_allclose(result.bse, by_hand, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_bootstrap_agrees_with_the_influence_function(fit):
     data = cd.simulate(fit.simulated._source[0], 3000, seed=2).data
     base, resampled = fit(data), fit(data, vcov="bootstrap", n_boot=150, interval="percentile")
@@ -199,6 +202,7 @@ def test_alpha(fit):
     pd.testing.assert_frame_equal(result.conf_int(), fit().conf_int(0.1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [{"learner": "gbm", "folds": 2}, {"folds": 2, "repeats": 2, "vcov": "bootstrap", "n_boot": 4}],

@@ -32,6 +32,7 @@ def no_search(monkeypatch):
     monkeypatch.setattr("causaldecomp._engine.cautions.checks.missed_terms", lambda *_: [])
 
 
+@pytest.mark.slow
 def test_the_working_model_finds_a_lognormal_outcomes_mean_and_tail(monkeypatch, no_search):
     models = []
     monkeypatch.setattr(
@@ -45,6 +46,7 @@ def test_the_working_model_finds_a_lognormal_outcomes_mean_and_tail(monkeypatch,
     assert models[0].expected(y > 60_000) == pytest.approx(above, abs=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "term", "place"),
     [
@@ -61,6 +63,7 @@ def test_the_stated_bias_is_the_real_one(no_search, options, term, place):
     assert "such as in I(x^2)" in said(fits[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("spread", "terms"), [(1.0, "x"), (0.8, "x + I(x^2)")])
 def test_right_odds_balance_the_curve(spread, terms):
     samples = (earnings(3000, seed, spread) for seed in range(40))

@@ -88,6 +88,7 @@ def test_unequal_weights_make_no_part_thin():
     assert sum(bool(raised(fit.detail)) for fit in fits) <= 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("offset", "least", "most"), [(0.45, 27, 30), (0, 0, 1)])
 def test_a_logits_split_is_called_unstable_in_its_lucky_samples_too(offset, least, most):
     """With the offset, the two parts nearly cancel, and a quarter of their intervals miss."""

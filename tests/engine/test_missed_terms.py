@@ -193,6 +193,7 @@ def test_each_model_may_miss_its_own_curve():
     assert not said(cd.decompose(WITH_FACTORS, data))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("only", ["pull", "level"])
 def test_a_term_that_one_model_misses_is_no_cause(only):
     def shape(rows):
@@ -223,6 +224,7 @@ def lopsided(term, pull, level, size=60_000):
     return drawn(size, pull=lambda r: pull * shape(r), level=lambda r: level * shape(r))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("term", BOUNDED)
 @pytest.mark.parametrize(("pull", "level"), [(0.045, 0.6), (0.6, 0.025)])
 def test_a_long_sample_is_biased_by_a_large_miss_times_a_slight_one(term, pull, level):

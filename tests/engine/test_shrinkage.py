@@ -45,6 +45,7 @@ def test_the_methods_with_a_treatment_say_so_too(method, formula, options):
     assert said(method(formula, by_place(), learner=SHRUNK, **options), NoteKind.SHRUNK_TERMS)
 
 
+@pytest.mark.slow
 def test_a_factor_that_confounds_nothing_is_seldom_a_cause():
     samples = (by_place(1500, seed, strength=0) for seed in range(20))
     fits = (cd.kob(f"y ~ g + {X} | d", data, learner="lasso") for data in samples)

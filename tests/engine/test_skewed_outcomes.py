@@ -62,6 +62,7 @@ def test_the_bias_is_what_the_square_of_the_prediction_would_change(monkeypatch,
     assert float(stated.replace(",", "")) == float(f"{abs(curved - straight):.2g}")
 
 
+@pytest.mark.slow
 def test_a_straight_regression_is_warned_of_in_under_one_sample_in_twenty():
     samples = (earnings(3000, seed) for seed in range(200))
     fits = (cd.kob("log(y) ~ x | g", data, estimator="regression") for data in samples)
@@ -101,6 +102,7 @@ def test_a_note_on_quantiles_does_not_hide_an_unseen_tail(no_bias_is_found):
     assert notes_of(fit, NoteKind.UNSEEN_TAIL)
 
 
+@pytest.mark.slow
 def test_an_unseen_tail_marks_the_samples_that_miss_and_not_the_logarithms():
     options = {"pull": 1.2, "share": 0.8, "slope": 0.5}
     truth, marked, others, in_logs = explained(earnings(1_000_000, **options)), [], [], 0

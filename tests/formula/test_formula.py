@@ -211,6 +211,7 @@ def test_bases_are_built_on_the_whole_sample():
     assert np.isfinite(gap("bs(knowledge, df=5)", folds=5, clip=0.01).params).all()
 
 
+@pytest.mark.slow
 def test_a_result_with_a_notebooks_function_loads_in_a_fresh_process(tmp_path):
     def halve(values):
         return values / 2

@@ -71,6 +71,7 @@ def test_robust_errors_match_the_jackknife(name):
     np.testing.assert_allclose(robust.bse, jackknife.bse, rtol=0.06)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"cluster": "pair"}, {"folds": 3}], ids=str)
 def test_a_separated_outcome_model_does_not_blow_them_up(options):
     """In such samples the jackknife's are up to three times the default's."""
@@ -101,6 +102,7 @@ def by_school(method, formula, **options):
     return method(formula, data, vcov="robust", cluster="school", **options).bse / jackknife.bse
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CALLS)
 def test_with_clusters_they_match_the_jackknife_of_clusters(name):
     method, formula, options = CALLS[name]

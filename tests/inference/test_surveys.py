@@ -164,6 +164,7 @@ def test_a_jackknife_of_a_few_random_groups_has_no_clusters_to_warn_of():
     assert not replicated(tenths, "jk1").notes
 
 
+@pytest.mark.slow
 def test_percentile_intervals_with_imputations_are_as_wide_as_rubins():
     r = np.random.default_rng(0)
     frames = [DATA.assign(y=DATA.y + r.normal(0, 0.15) * DATA.group) for _ in range(5)]

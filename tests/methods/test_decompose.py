@@ -55,6 +55,7 @@ WRONG = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "wrong", list(itertools.product(list(WRONG)[:2], list(WRONG)[2:])), ids=str
 )
@@ -220,6 +221,7 @@ def test_the_bias_formula_and_benchmark_by_hand():
             fit.sensitivity(benchmark=name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("second", ["g | q", "g + q"])
 def test_the_bias_from_a_hidden_confounder_is_recovered(second):
     generator, size = np.random.default_rng(0), 200_000

@@ -111,6 +111,7 @@ def test_quantile_terms_are_those_of_the_three_interventions():
         assert (abs(rows.estimate - values) < 4 * rows.std_error + 0.005).all()  # 0.005: the draws
 
 
+@pytest.mark.slow
 def test_quantile_terms_average_to_the_means_over_a_fine_grid():
     fit = cd.decompose("y ~ d | g | x + q", DATA, quantiles=(np.arange(400) + 0.5) / 400)
     table = fit.tidy()
@@ -136,6 +137,7 @@ def test_quantiles_in_a_thin_tail_or_on_a_floor_are_warned_of():
         cd.decompose(formula, floored, quantiles=[0.1, 0.8])
 
 
+@pytest.mark.slow
 def test_errors_at_quantiles_match_the_bootstraps():
     data = schooled(6000)[0]
     default, robust, resampled = (

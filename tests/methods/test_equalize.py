@@ -44,6 +44,7 @@ def test_the_papers_steps_by_hand():
     assert counterfactual(LINEAR.fit()).estimate == pytest.approx(plug_in(LINEAR.data, "ols"))
 
 
+@pytest.mark.slow
 def test_a_logit_outcome_is_unbiased_where_plugging_in_means_is_not():
     simulated = cd.simulate("equalize", 60_000, design="binary")
     fit = simulated.fit()
@@ -102,6 +103,7 @@ def test_many_discrete_confounders_carry_little_simulation_noise():
     assert 0 < distances(first, second.params).max() < 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("confounders", "options"),
     [
@@ -250,6 +252,7 @@ def test_the_bias_from_a_hidden_confounder_is_recovered():
         assert abs(ours - truth) < 4 * error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("measured", ["y ~ m | g + c + u | x", "y ~ m | g + c | x + u"])
 def test_beta_allows_for_a_confounder_that_affects_a_mediator(measured):
     generator, size = np.random.default_rng(0), 200_000

@@ -48,6 +48,7 @@ def test_an_income_that_counts_in_logs_is_named(estimator):
     assert not said(mended, NoteKind.MISSED_TERM)
 
 
+@pytest.mark.slow
 def test_the_doubly_robust_estimate_keeps_a_bias_from_logs_which_is_named():
     """It is about one standard error, so only several samples show it."""
     samples = [people(lambda z, g: 0.8 * np.log(z), seed=seed) for seed in range(20)]
@@ -60,6 +61,7 @@ def test_the_doubly_robust_estimate_keeps_a_bias_from_logs_which_is_named():
     assert errors_off(mended, truth) < 2 and not said(mended, NoteKind.MISSED_TERM)
 
 
+@pytest.mark.slow
 def test_no_row_takes_much_weight_for_a_skewed_confounders_last_value():
     """The mediator is yes or no, and both are common, so group a's 600 rows weigh much alike."""
     samples = [people(lambda z, g: 0.5 * z, 1500, seed)[0] for seed in range(20)]
@@ -108,6 +110,7 @@ def test_a_number_with_few_values_is_advised_as_a_factor():
     np.testing.assert_allclose(added.bse, replaced.bse, rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_skewed_confounder_with_a_linear_effect_is_no_cause():
     samples = (people(lambda z, g: 0.5 * z, 2000, seed)[0] for seed in range(20))
     assert not any("ns(z" in said(cd.equalize(FORMULA, data)) for data in samples)

@@ -188,6 +188,7 @@ def test_nothing_predicted_depends_on_the_clusters_outcomes_or_on_n_jobs():
         pd.testing.assert_frame_equal(table[own], moved.predictions[role][own])
 
 
+@pytest.mark.slow
 def test_robust_errors_match_the_jackknife():
     data, formula = curved(160), "y ~ m | g + c | x"
     deleted = pd.DataFrame({f"r{row}": 1.0 * (data.index != row) for row in data.index})

@@ -39,6 +39,7 @@ def test_a_mediators_product_with_a_confounder_is_named():
     assert "would fit better with m:z" in said(biased) and not mended.notes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("formula", "truth"),
     [(FORMULA, 0.3 * (-0.5 - 0.6 * 1.2)), ("y ~ m | g + z", 0.3 * -0.5)],
@@ -58,6 +59,7 @@ def test_a_covariate_that_counts_for_less_in_a_minority_misses_in_silence_seldom
     assert any("better with z:g" in said(fit) for fit in missed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cancels", [False, True])
 def test_two_missed_terms_whose_biases_cancel_are_seldom_a_cause(cancels):
     """Each square is missed plainly, and both mediators vary less in group 1."""
@@ -74,6 +76,7 @@ def test_two_missed_terms_whose_biases_cancel_are_seldom_a_cause(cancels):
     assert max(missed, warned) <= 0.25 if cancels else min(missed, warned) > 0.9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", ["imputation", "regression"])
 def test_effects_that_multiply_miss_in_silence_seldom(estimator):
     def outcome(m, z):
@@ -86,6 +89,7 @@ def test_effects_that_multiply_miss_in_silence_seldom(estimator):
     assert len(missed) > 10 and sum(not said(fit) for fit in missed) <= 2
 
 
+@pytest.mark.slow
 def test_a_bend_in_a_mediator_and_its_confounder_together_misses_in_silence_seldom():
     """Their squares, their product and the square of the index are then nearly one column."""
 
@@ -98,6 +102,7 @@ def test_a_bend_in_a_mediator_and_its_confounder_together_misses_in_silence_seld
     assert len(missed) > 30 and sum(not said(fit) for fit in missed) <= 8
 
 
+@pytest.mark.slow
 def test_a_right_model_is_seldom_warned_of():
     samples = (mediated(lambda m, z: 0.3 * m + z, 1500, seed)[0] for seed in range(80))
     assert np.mean([bool(said(cd.equalize(FORMULA, data))) for data in samples]) <= 0.1

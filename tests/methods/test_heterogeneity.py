@@ -65,6 +65,7 @@ def power(versions, different, size, replications=50):
     return pd.DataFrame(rejections).mean()
 
 
+@pytest.mark.slow
 def test_the_shape_of_figure_2():
     few, dense, sparse = power(2, 2, 0.4), power(16, 16, 0.4), power(16, 2, 1.0)
     assert dense["effect_heterogeneity"] > few["effect_heterogeneity"] - 0.2

@@ -48,6 +48,7 @@ def test_the_warning_gives_the_bias_of_the_users_bins(options, arms):
     assert stated == pytest.approx(result.params["effect_heterogeneity"], rel=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "harmless", [{"shift": 0, "response": lambda t: 0.3 * t}, {"response": lambda t: t > 0}]
 )

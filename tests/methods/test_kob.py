@@ -115,6 +115,7 @@ def test_the_doubly_robust_estimator_survives_either_wrong_model(wrong):
     assert distances(alone, simulated.truth).max() > 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
@@ -140,6 +141,7 @@ def test_influence_functions_are_the_derivatives_of_the_estimates(options):
     np.testing.assert_allclose(call(data.assign(w=1)).bse, numerical_errors(call, data), rtol=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
@@ -243,6 +245,7 @@ def test_detail_needs_the_linear_model():
         gap().detail()
 
 
+@pytest.mark.slow
 def test_the_gini_takes_debts_where_the_mean_is_positive():
     data = SIMULATED.head(300).assign(y=lambda rows: np.exp(rows.y / 2) - 0.6, w=1.0)
     assert data.y.min() < 0

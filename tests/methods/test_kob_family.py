@@ -99,6 +99,7 @@ def test_influence_functions_are_the_derivatives_in_each_clusters_weight(name):
     np.testing.assert_allclose(derived.std_error, numerical.std_error * 1e6, rtol=2e-3, atol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CALLS)
 def test_errors_agree_with_the_bootstrap(name):
     data = workers(3000)
@@ -126,6 +127,7 @@ def test_the_ginis_reweighting_error_agrees_with_the_bootstrap_where_the_odds_ar
     np.testing.assert_allclose(derived.bse, resampled.bse, rtol=0.25)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["logit", "own, dr", "reweighted", "gelbach", "matching"])
 def test_robust_errors_match_the_jackknife(name):
     data, (formula, options, _) = workers(400), CALLS[name]

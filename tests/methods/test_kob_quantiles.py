@@ -222,6 +222,7 @@ def test_rounded_wages_do_not_trouble_a_rif(rif):
     assert not any(rounded(seed, rif=rif).notes for seed in range(3))
 
 
+@pytest.mark.slow
 def test_a_step_between_rounded_wages_is_not_passed_off_as_a_finding():
     fits = [rounded(seed, rif="none") for seed in range(10)]
     misled = [fit for fit in fits if fit.pvalues.filter(regex=r"^explained \(").min() < 0.05]

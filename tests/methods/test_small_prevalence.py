@@ -22,6 +22,7 @@ def is_noted(fit):
     return any("rates times the treatment's effect" in note for note in fit.notes)
 
 
+@pytest.mark.slow
 def test_its_intervals_miss_too_often_but_seldom_without_the_note():
     missed = []
     for seed in range(300):

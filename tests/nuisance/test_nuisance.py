@@ -67,6 +67,7 @@ def test_the_lasso_step_agrees_with_scikit_learn():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["continuous", "binary", "categorical"])
 @pytest.mark.parametrize("name", FLEXIBLE)
 def test_learners_learn_every_kind_of_target_and_follow_the_weights(name, kind):

@@ -77,6 +77,7 @@ def test_residuals_and_curvature_are_the_derivatives_of_the_loss(family):
         np.testing.assert_allclose(exact, change / (2 * step), atol=1e-6 * np.abs(exact).max())
 
 
+@pytest.mark.slow
 def test_standard_errors_are_the_derivative_in_the_weights():
     def call(data):
         learner = {"outcome": families.Gaussian(links.Log()), "group": CLOGLOG}

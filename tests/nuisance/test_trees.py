@@ -27,6 +27,7 @@ def forest(data, covariates):
     return cd.decompose(f"y ~ d | g | {covariates}", data, learner={"outcome": "rf"}, folds=3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("covariates", SURFACES)
 def test_a_forest_learns_a_surface_of_few_covariates(covariates):
     data = rows()

@@ -36,6 +36,7 @@ def fitted(name, data, more="", **options):
     return method(formula + more, data, **own | options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CALLS)
 def test_a_hidden_confounders_bias_lies_within_the_bounds_at_its_true_strength(name):
     data = confounded(60_000)
@@ -104,6 +105,7 @@ def test_no_strength_gives_the_usual_interval(name):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["decompose", "conditional", "slopes", "transition"])
 def test_the_bounds_intervals_match_the_bootstraps(name):
     data = confounded(2500)

@@ -11,6 +11,7 @@ def close(estimates, truth, errors):
     assert (abs(np.asarray(estimates) - truth) < 4 * np.asarray(errors)).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", DESIGNS)
 @pytest.mark.parametrize("scenario", ["decompose", "conditional", "kob", "heterogeneity"])
 def test_the_true_nuisance_functions_recover_the_truth(scenario, design):
@@ -18,6 +19,7 @@ def test_the_true_nuisance_functions_recover_the_truth(scenario, design):
     assert (distances(simulated.fit(predictions=simulated.predictions), simulated.truth) < 4).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", ["factors", "minority", "real"])
 @pytest.mark.parametrize("scenario", ["equalize", "quantiles"])
 def test_right_parametric_models_recover_the_truth(scenario, design):
@@ -34,6 +36,7 @@ def test_slopes_are_those_of_the_true_means(design):
         close(slope, simulated.truth[f"counterfactual_{d}"], np.sqrt(covariance[0, 0]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", ["skewed", "heaped"])
 def test_gaps_in_rank_are_those_of_a_large_sample(design):
     simulated = cd.simulate("quantiles", 400_000, design=design)
