@@ -39,6 +39,7 @@ def state():
     return generator[1].tobytes(), generator[2:], blas_threads(), list(warnings.filters)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("learner", [Noisy(), SVR(), "rf", "lasso"], ids=str)
 def test_threads_get_the_serial_numbers_and_leave_no_trace(learner):
     simulated = cd.simulate("decompose", 200)

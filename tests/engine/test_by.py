@@ -28,6 +28,7 @@ def imputed(data):
     return [data, data.assign(y=data.y + np.sin(data.index))]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scenario", SCENARIOS)
 @pytest.mark.parametrize(
     "options",

@@ -26,6 +26,7 @@ def curved():
     return drawn(3000, pull=lambda r: 0.5 * (r.x**2 - 1), level=lambda r: r.x + 0.5 * r.x**2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("learner", LEARNERS)
 @pytest.mark.parametrize("call", CALLS)
 def test_a_square_that_both_models_miss_is_named(call, learner):

@@ -75,6 +75,7 @@ CALLS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("call", CALLS)
 @settings(max_examples=3, deadline=None, derandomize=True)
 @given(seed=st.integers(0, 99), form=st.sampled_from(["{}", "{} + few", "({}) * x"]))
@@ -114,6 +115,7 @@ def test_columns_that_a_wide_factor_spans_are_dropped_by_name(weights):
     assert_same(earlier, plain)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("learner", ["gbm", "rf", "nnet", "stack"])
 def test_machine_learners_take_wide_factors(learner):
     formula = "y ~ d | g | z + log(x) + state + job + state:z"

@@ -178,6 +178,7 @@ def test_the_draws_add_little_noise():
     assert 0 < distances(first, second.params).max() < 0.1
 
 
+@pytest.mark.slow
 def test_nothing_predicted_depends_on_the_clusters_outcomes_or_on_n_jobs():
     data, formula = varied(400), "y ~ m1 | group + c | x2"
     options = {"learner": "gbm", "folds": 2, "cluster": "school"}

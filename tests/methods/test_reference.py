@@ -32,6 +32,7 @@ def test_young_men(case):
         assert (abs(both.std_error_ours / both.std_error - 1) <= case["se_tolerance"]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cases", ["cases.json", "new_cases.json"])
 def test_cases_on_data_that_we_do_not_distribute(cases):
     check, cases = reference_file("reference/check.py"), reference_file(f"reference/{cases}")

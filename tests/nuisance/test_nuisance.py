@@ -104,6 +104,7 @@ def test_learners_learn_every_kind_of_target_and_follow_the_weights(name, kind):
     assert (tilted - ours).reshape(600, -1)[:, -1].mean() > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("learner", ["glm", *FLEXIBLE])
 def test_a_rows_outcome_never_reaches_its_own_predictions(learner):
     simulated = cd.simulate("conditional", 300)

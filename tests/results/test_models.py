@@ -203,6 +203,7 @@ def test_at_a_quantile_they_are_the_unconditional_quantile_regressions():
     assert "Quantile 0.75" in str(cd.table(fit.models()))
 
 
+@pytest.mark.slow
 def test_the_errors_allow_for_an_estimated_target():
     def coefficients(data):
         return cd.kob("y ~ x | g", data, measures="gini", weights="w").models()
