@@ -235,7 +235,7 @@ def _completed(files: list[str], reading: dict[str, Any], typed: str) -> list[An
         frame = read(file, **reading)
         layout = [name for each in wide_columns(frame).values() for name in each.values()]
         if markers := markers_of(frame):
-            layout = [name for name in (markers.number, markers.row) if name is not None]
+            layout = markers.columns
         is_stacked = frame[markers.number].nunique() > 1 if markers else bool(layout)
         is_named = any(re.search(rf"(?<!\w){re.escape(name)}(?!\w)", typed) for name in layout)
         frames += imputations(frame) if is_stacked and not is_named else [frame]

@@ -21,6 +21,10 @@ class Markers:
     """The imputation of each row, or 0 for the data before imputation."""
     row: str | None = None
 
+    @property
+    def columns(self) -> list[str]:
+        return [self.number] if self.row is None else [self.number, self.row]
+
 
 MICE = Markers(".imp", ".id")
 STATA = Markers("_mi_m", "_mi_id")

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Generic
@@ -82,8 +82,12 @@ class FitRecord(Generic[Settings]):
     @cached_property
     def used(self) -> Array:
         """The positions in the data of the rows used."""
+        return self.used_by(self.fits())
+
+    def used_by(self, fits: Iterable[tuple[Sample, SampleFit]]) -> Array:
+        """The same for some of the samples."""
         used = np.zeros(len(self.dataset.index), dtype=bool)
-        for sample, fit in self.fits():
+        for sample, fit in fits:
             used[sample.positions if fit.kept is None else sample.positions[fit.kept]] = True
         return np.flatnonzero(used)
 

@@ -116,7 +116,7 @@ def _long(frame: Any, markers: Markers) -> list[Any]:
                 f"Imputation {first} has {counted(len(expected))}, but imputation {number} has "
                 f"{len(own):,}. Keep every row, and choose among them with subset= when you fit."
             )
-    data = frame.drop([name for name in (markers.number, markers.row) if name is not None])
+    data = frame.drop(markers.columns)
     return [nw.maybe_reset_index(data[own]) for own in rows.values()]
 
 

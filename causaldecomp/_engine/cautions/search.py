@@ -75,15 +75,15 @@ class Search:
 
     def given(self, outcomes: Sequence[tuple[Model, Array]]) -> str | None:
         """The term whose absence biases the most. The models, with predictions, share no row."""
-        outcome = Side.of(self._examined, [Fitted(m, m.target, own) for m, own in outcomes])
+        outcome = self._side_of(outcomes)
         self._linear = {e.model.identity: e for e in outcome.equations if e.model.is_least_squares}
         return self._worst(outcome, _AT_THE_MEAN)
 
     def product_given(self, outcomes: Sequence[tuple[Model, Array]]) -> str | None:
         """The same, among the squares and products that the rows examined show in both."""
-        if not self._examined.factors or self._weighting.products.max() <= _PRODUCT_SCREEN:
+        if self._weights_miss_no_product():
             return None
-        outcome = Side.of(self._examined, [Fitted(m, m.target, own) for m, own in outcomes])
+        outcome = self._side_of(outcomes)
         return _largest(self._of_products(outcome, _AT_THE_MEAN.on_some, ()))
 
     def by_least_squares(self, outcomes: Sequence[Model], target: Array) -> str | None:
@@ -101,6 +101,13 @@ class Search:
             if len(self._linear[model.identity].rows) > 1:
                 equations.append(self._linear[model.identity].for_target(target))
         return self._worst(Side(self._examined, equations), _BEYOND_THE_MEAN) if equations else None
+
+    def _side_of(self, outcomes: Sequence[tuple[Model, Array]]) -> Side:
+        return Side.of(self._examined, [Fitted(m, m.target, own) for m, own in outcomes])
+
+    def _weights_miss_no_product(self) -> bool:
+        """By the rough statistics."""
+        return not self._examined.factors or self._weighting.products.max() <= _PRODUCT_SCREEN
 
     def _worst(self, outcome: Side, bar: _Bar) -> str | None:
         """A square or product comes first, and what all the rows say of a term stands."""
@@ -121,7 +128,7 @@ class Search:
         self, outcome: Side, least: float, settled: Container[str]
     ) -> dict[str, float]:
         """The biases from the likeliest squares and products, but for those that are `settled`."""
-        if not self._examined.factors or self._weighting.products.max() <= _PRODUCT_SCREEN:
+        if self._weights_miss_no_product():
             return {}
         in_both = np.minimum(outcome.products, self._weighting.products)
         terms = {at: self._examined.product_term(at) for at in _shortlist(in_both, _PRODUCT_SCREEN)}

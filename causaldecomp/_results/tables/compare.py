@@ -4,7 +4,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeAlias
 
-import numpy as np
 import pandas as pd
 
 from ..._engine.keys import Place
@@ -181,11 +180,8 @@ def _results_grid(
 
 def _rows_behind(view: View, lines: Sequence[Line]) -> int:
     """The rows used for the comparisons, and the levels of `by`, that a column shows."""
-    record, used = view.record, np.zeros(len(view.record.dataset.index), dtype=bool)
-    for place in {Place(line["comparison"], line.get("by")) for line in lines}:
-        sample, fit = record.fit_at(place)
-        used[sample.positions if fit.kept is None else sample.positions[fit.kept]] = True
-    return int(used.sum())
+    places = {Place(line["comparison"], line.get("by")) for line in lines}
+    return len(view.record.used_by(view.record.fit_at(place) for place in places))
 
 
 def _caveats(views: Mapping[str, View]) -> list[str]:
