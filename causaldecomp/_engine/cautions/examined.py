@@ -2,17 +2,16 @@
 
 from collections.abc import Sequence
 from functools import cache, cached_property
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from ..._formula.grammar import Factor, Terms
+from ..._formula.grammar import Factor, Term, Terms
 from ..._types import Array
 from ..sample import Sample
 from . import form, spelling
 from .form import Fitted
-from .patterns import Part, Pattern, patterns_of
+from .patterns import Part, Pattern, Screen, patterns_of
 
 _NEAR = 0.7
 """Of a critical statistic, what its forecast must reach to be worth a pass over the features."""
@@ -29,6 +28,7 @@ class Examined:
         self.factors, self.covariates = form.covariates_of(sample, terms, rows)
         self.pairs = _pairs_of(len(self.factors))
         """The two factors of each square and product."""
+        self._on_all: dict[int, Pattern | None] = {}
 
     @cached_property
     def used(self) -> int:
@@ -38,6 +38,21 @@ class Examined:
     @cached_property
     def patterns(self) -> list[Pattern]:
         return patterns_of(self.sample, self._terms, self.rows, self.factors, self.covariates)
+
+    @cached_property
+    def screen(self) -> Screen:
+        return Screen(self.patterns)
+
+    def pattern_on_all(self, at: int) -> Pattern | None:
+        """One of the `patterns` on all the sample's rows, unless it is none there."""
+        if at not in self._on_all:
+            sample, factors = self.sample, self.patterns[at].factors
+            terms, everyone = tuple(map(Term.of, factors)), np.arange(sample.size)
+            made = patterns_of(
+                sample, terms, everyone, *form.covariates_of(sample, terms, everyone)
+            )
+            self._on_all[at] = next((each for each in made if each.factors == factors), None)
+        return self._on_all[at]
 
     def product_factors(self, at: int) -> tuple[Factor, ...]:
         """Those of one of the `pairs`; a square has one."""
@@ -51,14 +66,6 @@ class Examined:
         return np.asarray(first * second)
 
 
-class Suspect(NamedTuple):
-    """A pattern, with its statistic in the part of a side where that is largest."""
-
-    pattern: Pattern
-    z: float
-    part: Part
-
-
 class Side:
     """The equations of the outcome models, which share no row, or of the weights' levels.
 
@@ -69,7 +76,6 @@ class Side:
         self, examined: Examined, equations: Sequence[form.Equation], fitted: Sequence[Fitted] = ()
     ) -> None:
         self._examined, self.equations, self._fitted = examined, equations, fitted
-        self._suspects: dict[str, Suspect] = {}
 
     @classmethod
     def of(cls, examined: Examined, fitted: Sequence[Fitted]) -> "Side":
@@ -80,6 +86,8 @@ class Side:
     def products(self) -> Array:
         """A statistic for each square and product."""
         examined = self._examined
+        if not examined.factors:
+            return np.zeros(0)
         chi_squares = form.screened(self.equations, examined.covariates)[examined.pairs]
         return normal(chi_squares, len(self.equations))
 
@@ -91,16 +99,20 @@ class Side:
             return [_pooled(self.equations, size)]
         return [_pooled([each], size) for each in self.equations]
 
-    def suspect(self, pattern: Pattern) -> Suspect:
-        if pattern.term not in self._suspects:
-            found = [float(normal(*pattern.chi_square(part))) for part in self.parts]
-            worst = self.parts[found.index(max(found))]
-            self._suspects[pattern.term] = Suspect(pattern, max(found), worst)
-        return self._suspects[pattern.term]
+    @cached_property
+    def patterns(self) -> Array:
+        """A statistic for each, from the part where it is largest."""
+        return np.asarray(self._of_parts.max(axis=0))
 
-    @property
-    def suspects(self) -> list[Suspect]:
-        return [self.suspect(pattern) for pattern in self._examined.patterns]
+    def part_missing(self, at: int) -> Part:
+        """The one that misses that pattern the most."""
+        return self.parts[int(self._of_parts[:, at].argmax())]
+
+    @cached_property
+    def _of_parts(self) -> Array:
+        if not self._examined.patterns:
+            return np.zeros((1, 0))
+        return np.array([normal(*self._examined.screen.chi_squares(part)) for part in self.parts])
 
     def tested(self, candidates: Array) -> Array:
         """Each candidate's chi-square, from the part of it that the models' columns leave."""
@@ -134,17 +146,17 @@ class Side:
         return [each.scores(self._examined.all_weights) for each in self._fitted]
 
 
-def normal(chi_squares: Array | float, df: int) -> Array:
+def normal(chi_squares: Array, df: Array | int) -> Array:
     """The normal statistic with the same p-value."""
-    if df == 1:
+    if isinstance(df, int) and df == 1:
         return np.asarray(np.sqrt(chi_squares))
     return np.asarray(-special.ndtri(np.maximum(special.chdtrc(df, chi_squares), 1e-300) / 2))
 
 
 def _pooled(equations: Sequence[form.Equation], size: int) -> Part:
     if len(equations) == 1 and len((only := equations[0]).rows) == size:
-        return Part(only.scores, only.scores**2, only.weights * only.curvature)
+        return Part(only.scores, only.weights * only.curvature)
     scores, information = np.zeros(size), np.zeros(size)
     for each in equations:
         scores[each.rows], information[each.rows] = each.scores, each.weights * each.curvature
-    return Part(scores, scores**2, information)
+    return Part(scores, information)

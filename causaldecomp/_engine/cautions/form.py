@@ -76,12 +76,18 @@ class Fitted(NamedTuple):
 
 def examined(weights: Array, times: float = 1.0) -> Array:
     """A term that matters to n rows shows in some 30 √n of them. These are so many `times` that."""
-    used = np.flatnonzero(weights > 0)
-    return spaced(used, int(times * max(2500, 30 * math.sqrt(len(used)))))
+    is_used = weights > 0
+    count = int(np.count_nonzero(is_used))
+    places = _evenly_among(count, int(times * max(2500, 30 * math.sqrt(count))))
+    return places if count == len(weights) else np.flatnonzero(is_used)[places]
 
 
 def spaced(rows: Array, most: int) -> Array:
-    return rows if len(rows) <= most else rows[np.linspace(0, len(rows) - 1, most).astype(np.intp)]
+    return rows if len(rows) <= most else rows[_evenly_among(len(rows), most)]
+
+
+def _evenly_among(count: int, most: int) -> Array:
+    return np.arange(count) if count <= most else np.linspace(0, count - 1, most).astype(np.intp)
 
 
 def covariates_of(sample: Sample, terms: Terms, rows: Array) -> tuple[list[Factor], Array]:
@@ -153,7 +159,7 @@ def screened(equations: Sequence[Equation], covariates: Array) -> Array:
 def screened_by(scores: Array, covariates: Array) -> Array:
     """The same for one set of scores, which are on the covariates' rows."""
     sums, variances = np.zeros((2, len(covariates), len(covariates)))
-    scores = (scores / np.abs(scores).max(initial=1e-300)).astype(covariates.dtype)
+    scores = in_single_precision(scores)
     for block in chunks(len(scores), len(covariates)):
         own = covariates[:, block]
         scored = own * scores[block]
@@ -161,6 +167,11 @@ def screened_by(scores: Array, covariates: Array) -> Array:
         scored *= own
         variances += scored @ scored.T
     return np.asarray(sums**2 / (variances + 1e-300))
+
+
+def in_single_precision(scores: Array) -> Array:
+    """Scaled so that their squares stay within its range."""
+    return np.asarray(scores / np.abs(scores).max(initial=1e-300), np.float32)
 
 
 def left_by(equation: Equation, candidates: Array) -> tuple[Array, Array]:

@@ -9,11 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._formula.grammar import Factor, Term
 from ..._types import Array
 from . import form
-from .examined import Examined, Side, Suspect
-from .patterns import patterns_of
+from .examined import Examined, Side
+from .patterns import Part
 
 _MOST_TERMS = 2
 _LARGEST_SHARE = 0.75
@@ -27,26 +26,23 @@ _SHOWS = 6.0
 @dataclass(frozen=True)
 class Candidate:
     term: str
-    factors: tuple[Factor, ...]
-    z: float
-    suspect: Suspect | None = None
-    """None for a square or product."""
+    at: int
+    """Its place among the examined `pairs`, or among the `patterns`."""
+    part: Part | None = None
+    """That which misses a pattern. None for a square or product."""
 
     def column(self, examined: Examined) -> Array:
-        """On all rows, and without a unit. Of a pattern, it is the part that the side misses."""
+        """On all rows, and without a unit. Of a pattern, it is what the `part` misses."""
         sample, rows = examined.sample, examined.rows
-        if self.suspect is None:
-            numbers = [form.as_number(sample.variables[factor]) for factor in self.factors]
-            scaled = [form.standardized(each, rows) for each in numbers]
+        if self.part is None:
+            numbers = (sample.variables[factor] for factor in examined.product_factors(self.at))
+            scaled = [form.standardized(form.as_number(each), rows) for each in numbers]
             return np.asarray(np.multiply(scaled[0], scaled[-1], out=scaled[0]))
-        terms, everyone = tuple(map(Term.of, self.factors)), np.arange(sample.size)
-        for pattern in patterns_of(
-            sample, terms, everyone, *form.covariates_of(sample, terms, everyone)
-        ):
-            if pattern.factors == self.factors:
-                missed = pattern.fitted(self.suspect.part, rows)
-                return np.asarray(missed / (np.abs(missed[rows]).max() or 1.0))
-        return np.zeros(sample.size)
+        if (pattern := examined.pattern_on_all(self.at)) is None:
+            return np.zeros(sample.size)
+        missed = pattern.fitted(self.part, rows)
+        missed /= np.abs(missed[rows]).max() or 1.0
+        return missed
 
 
 def least_statistic(examined: Examined, sensitivity: float) -> float:
@@ -59,23 +55,27 @@ def least_statistic(examined: Examined, sensitivity: float) -> float:
 
 def lopsided_products(examined: Examined, side: Side, other: Side, least: float) -> list[Candidate]:
     """The worst that the `other` side does not plainly miss too."""
-    if not examined.factors or not (is_bad := side.products > least).any():
-        return []
-    places = np.flatnonzero(is_bad & (other.products < _PLAIN_STATISTIC))
-    worst = places[form.largest(side.products[places], _MOST_TERMS)]
-    return [
-        Candidate(examined.product_term(at), examined.product_factors(at), side.products[at])
-        for at in worst.tolist()
-    ]
+    return [Candidate(examined.product_term(at), at) for at in _worst_pairs(side, other, least)]
 
 
 def lopsided_patterns(examined: Examined, side: Side, other: Side, least: float) -> list[Candidate]:
     """The same, but not a curve for which its square has answered."""
-    squares = {each.factors: each.z for each in lopsided_products(examined, side, other, least)}
+    squares = {
+        examined.product_factors(at): side.products[at] for at in _worst_pairs(side, other, least)
+    }
+    patterns, statistics = examined.patterns, side.patterns
     found = [
-        Candidate(each.pattern.term, each.pattern.factors, each.z, each)
-        for each in side.suspects
-        if each.z > max(least, _BEYOND_A_SQUARE * squares.get(each.pattern.factors, 0))
-        and other.suspect(each.pattern).z < _PLAIN_STATISTIC
+        at
+        for at in np.flatnonzero(statistics > least).tolist()
+        if statistics[at] > _BEYOND_A_SQUARE * squares.get(patterns[at].factors, 0)
+        and other.patterns[at] < _PLAIN_STATISTIC
     ]
-    return sorted(found, key=lambda each: -each.z)[:_MOST_TERMS]
+    worst = sorted(found, key=lambda at: -statistics[at])[:_MOST_TERMS]
+    return [Candidate(patterns[at].term, at, side.part_missing(at)) for at in worst]
+
+
+def _worst_pairs(side: Side, other: Side, least: float) -> list[int]:
+    if not (is_bad := side.products > least).any():
+        return []
+    places = np.flatnonzero(is_bad & (other.products < _PLAIN_STATISTIC))
+    return list(places[form.largest(side.products[places], _MOST_TERMS)].tolist())

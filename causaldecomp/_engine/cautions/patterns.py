@@ -7,11 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from ..._formula.grammar import Factor, Terms, factors_of
 from ..._formula.variables import is_labels
 from ..._types import Array
 from ..sample import Sample
+from .form import in_single_precision
 from .spelling import spelled, spline
 
 _MOST_PATTERNS = 40
@@ -26,7 +28,6 @@ class Part(NamedTuple):
     """Of a model, or of several that share no row, on all the rows examined."""
 
     scores: Array
-    squared_scores: Array
     information: Array
 
 
@@ -38,29 +39,52 @@ class Pattern:
     """As a formula would have it."""
     factors: tuple[Factor, ...]
     cells: Array
+    count: int
+    """Of cells, some of which may be empty."""
     column: Array | None = None
     """What the coefficients multiply, if they are slopes."""
-
-    def chi_square(self, part: Part) -> tuple[float, int]:
-        """With its degrees of freedom, as if the model had no other terms."""
-        scores = part.scores if self.column is None else part.scores * self.column
-        squares = part.squared_scores if self.column is None else scores**2
-        sums, variances = np.bincount(self.cells, scores), np.bincount(self.cells, squares)
-        filled = int(np.count_nonzero(variances))
-        return float(sums @ (sums / (variances + 1e-300))), max(filled, 1)
 
     def fitted(self, part: Part, rows: Array | slice = slice(None)) -> Array:
         """One Newton step in each cell from some `rows`, as a column for all.
 
         A row's worth of ridge steadies thin cells.
         """
-        cells, count = self.cells[rows], self.cells.max() + 1
+        cells, count = self.cells[rows], self.count
         scores, information = part.scores, part.information
         if self.column is not None:
             scores, information = scores * self.column[rows], information * self.column[rows] ** 2
         sums, known = np.bincount(cells, scores, count), np.bincount(cells, information, count)
-        steps = (sums / (known + information.mean() + 1e-300))[self.cells]
+        steps = (sums / (known + information.mean() + 1e-300)).take(self.cells)
         return np.asarray(steps if self.column is None else steps * self.column)
+
+
+class Screen:
+    """Tests several patterns in one pass over their rows, and in single precision."""
+
+    def __init__(self, patterns: Sequence[Pattern]) -> None:
+        *starts, count = itertools.accumulate((each.count for each in patterns), initial=0)
+        self._starts = np.array(starts, np.int32)
+        size, width = len(patterns[0].cells), len(patterns)
+        cells, values = np.empty((size, width), np.int32), np.ones((size, width), np.float32)
+        for at, each in enumerate(patterns):
+            cells[:, at] = each.cells
+            if each.column is not None:
+                values[:, at] = each.column
+        cells += self._starts
+        ends = np.arange(0, cells.size + 1, width, dtype=np.int32)
+        self._cells = sparse.csc_array((values.ravel(), cells.ravel(), ends), (count, size))
+        """A row for each cell of each pattern."""
+        has_slopes = any(each.column is not None for each in patterns)
+        self._squared = self._cells.power(2) if has_slopes else self._cells
+
+    def chi_squares(self, part: Part) -> tuple[Array, Array]:
+        """With their degrees of freedom, as if the model had no other terms."""
+        scores = in_single_precision(part.scores)
+        sums, variances = self._cells @ scores, self._squared @ scores**2
+        is_filled = variances > 0
+        of_cells = np.divide(sums**2, variances, out=np.zeros(len(sums)), where=is_filled)
+        filled = np.add.reduceat(is_filled, self._starts, dtype=int)
+        return np.add.reduceat(of_cells, self._starts), np.maximum(filled, 1)
 
 
 def patterns_of(
@@ -89,26 +113,28 @@ def _curve(number: Factor, column: Array) -> Pattern | None:
     if len(set(column[: 4 * FEW_VALUES].tolist())) <= FEW_VALUES:  # else they need no counting
         cells, values = pd.factorize(column)
         if len(values) <= FEW_VALUES:
-            return Pattern(f"factor({name})", (number,), cells) if len(values) > 2 else None
-    steps = column + _REACH
+            count = len(values)
+            return Pattern(f"factor({name})", (number,), cells, count) if count > 2 else None
+    steps, count = column + _REACH, int(2 * _REACH * _STEPS)
     steps *= _STEPS
-    steps.clip(0, 2 * _REACH * _STEPS - 1, out=steps)
-    return Pattern(spline(name), (number,), steps.astype(np.intp))
+    steps.clip(0, count - 1, out=steps)
+    return Pattern(spline(name), (number,), steps.astype(np.int8), count)
 
 
 def _crossed(factors: dict[Factor, tuple[Array, int]], most_cells: int) -> Iterator[Pattern]:
     for one, other in itertools.combinations(factors, 2):
         (first, count), (second, width) = factors[one], factors[other]
         if count * width <= most_cells:
-            yield Pattern(f"{spelled(one)}:{spelled(other)}", (one, other), first * width + second)
+            term = f"{spelled(one)}:{spelled(other)}"
+            yield Pattern(term, (one, other), first * width + second, count * width)
 
 
 def _sloped(
     factors: dict[Factor, tuple[Array, int]], numbers: dict[Factor, Array]
 ) -> Iterator[Pattern]:
-    for (number, column), (factor, (cells, _)) in itertools.product(
+    for (number, column), (factor, (cells, count)) in itertools.product(
         numbers.items(), factors.items()
     ):
         means = np.bincount(cells, column) / np.maximum(np.bincount(cells), 1)
         term = f"{spelled(number)}:{spelled(factor)}"
-        yield Pattern(term, (number, factor), cells, column - means[cells])
+        yield Pattern(term, (number, factor), cells, count, column - means[cells])

@@ -107,7 +107,7 @@ class Search:
 
     def _weights_miss_no_product(self) -> bool:
         """By the rough statistics."""
-        return not self._examined.factors or self._weighting.products.max() <= _PRODUCT_SCREEN
+        return not (self._weighting.products > _PRODUCT_SCREEN).any()
 
     def _worst(self, outcome: Side, bar: _Bar) -> str | None:
         """A square or product comes first, and what all the rows say of a term stands."""
@@ -147,15 +147,16 @@ class Search:
         What the one model misses of a pattern is a single column, which is then tested in the
         other. So a pattern counts only if both miss the same part of it.
         """
-        suspects = [each for each in self._weighting.suspects if each.z > _PATTERN_SCREEN]
-        rough = [min(each.z, outcome.suspect(each.pattern).z) for each in suspects]
-        chosen = [suspects[at] for at in _shortlist(np.array(rough), _PATTERN_SCREEN)]
-        if not (chosen := [each for each in chosen if each.pattern.term not in settled]):
+        patterns, weighting = self._examined.patterns, self._weighting
+        if not (weighting.patterns > _PATTERN_SCREEN).any():
             return {}
-        for_outcome = np.array([each.pattern.fitted(each.part) for each in chosen])
-        for_weighting = np.array([each.pattern.fitted(outcome.parts[0]) for each in chosen])
+        likeliest = _shortlist(np.minimum(weighting.patterns, outcome.patterns), _PATTERN_SCREEN)
+        if not (chosen := [at for at in likeliest if patterns[at].term not in settled]):
+            return {}
+        for_outcome = np.array([patterns[at].fitted(weighting.part_missing(at)) for at in chosen])
+        for_weighting = np.array([patterns[at].fitted(outcome.parts[0]) for at in chosen])
         biases = self._biases(outcome, for_outcome, for_weighting, max(_PATTERN_STATISTIC, least))
-        return {each.pattern.term: bias for each, bias in zip(chosen, biases, strict=True)}
+        return {patterns[at].term: bias for at, bias in zip(chosen, biases, strict=True)}
 
     def _biases(
         self, outcome: Side, for_outcome: Array, for_weighting: Array, critical: float
@@ -187,7 +188,7 @@ class Search:
         weaker = normal(on_all, len(other.equations))
         if weaker.max() <= critical:
             if other is self._weighting:  # another measure need not ask again
-                self._balanced |= {each.term for each in candidates if each.suspect is None}
+                self._balanced |= {each.term for each in candidates if each.part is None}
             return harmless
         on_some = sure.tested(form.stacked(columns, self.rows))
         biases = (

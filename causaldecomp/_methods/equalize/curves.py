@@ -75,7 +75,7 @@ def likeliest_splines(
 
 def _between_knots(values: Array, knots: Array, scores: Sequence[Array]) -> Array:
     """For each set of scores, a rough chi-square for each number."""
-    scaled = [each / np.abs(each).max(initial=1e-300) for each in scores]
+    scaled = [form.in_single_precision(each) for each in scores]
     moments = np.array([*scaled, *np.square(scaled)], values.dtype).T
     above = np.zeros((knots.shape[1] + 2, len(values), moments.shape[1]))
     above[0] = moments.sum(axis=0)
