@@ -1,7 +1,7 @@
 """The clean rows that one fit of a method analyses."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -42,6 +42,7 @@ class Sample:
     """The level of `by` that all its rows have."""
     implied_clusters: Array | None = None
     """Those behind replicate weights. No estimate or standard error depends on them."""
+    _as_groups: dict[int, Setting] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def dependent(self) -> Array | None:
@@ -91,8 +92,10 @@ class Sample:
 
     def as_group(self, code: int) -> Setting:
         """The setting that puts everyone in one group."""
-        factors = factors_of([self.group_term, self.roles.group])
-        return self.variables.as_in(factors, self.in_group(code))
+        if code not in self._as_groups:
+            factors = factors_of([self.group_term, self.roles.group])
+            self._as_groups[code] = self.variables.as_in(factors, self.in_group(code))
+        return self._as_groups[code]
 
     def rough_error(self, estimate: Estimate) -> float:
         """Its standard error with clusters but without strata, by which a warning judges sizes."""

@@ -341,9 +341,9 @@ def test_a_jackknife_of_few_groups_does_not_hide_a_missed_term(groups):
     ids=str,
 )
 def test_a_statistic_on_all_rows_is_foreseen_where_the_scores_are_solved(monkeypatch, options):
-    forecasts, exact, foreseen, on_all_rows = [], [], form.foreseen, form.on_all_rows
+    forecasts, exact, foreseen, tests = [], [], form.foreseen, form.score_tests
     monkeypatch.setattr(form, "foreseen", lambda *a: forecasts.append(foreseen(*a)) or forecasts[0])
-    monkeypatch.setattr(form, "on_all_rows", lambda *a: exact.append(on_all_rows(*a)) or exact[0])
+    monkeypatch.setattr(form, "score_tests", lambda *a: exact.append(tests(*a)) or exact[-1])
     data = lopsided("I(z^2)", 0.06, 0.6).assign(mild=lambda rows: rows.w**0.3)
     cd.decompose("y ~ d | g | x + z", data, **options)
     is_solved = not options.keys() & {"folds", "learner"}

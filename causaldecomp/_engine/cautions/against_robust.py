@@ -69,7 +69,7 @@ class AgainstRobust:
         estimator, fitter = self._estimator, self._fitter
         parametric = estimator.models.all_parametric
         try:
-            thin = parametric and (self._is_thin(fit) or self._is_imbalanced(fit.overlap))
+            thin = parametric and (self._is_imbalanced(fit.overlap) or self._is_thin(fit))
             if not (thin or trims_by_estimate(estimator.models, fitter)):
                 return []
             fitter = replace(fitter, robust=thin)

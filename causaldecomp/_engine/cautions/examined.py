@@ -138,7 +138,8 @@ class Side:
         if normal(rough, len(self.equations)).max() > _NEAR * critical:
             clusters = examined.sample.dependent
             for model, scores, left in tested:
-                found += form.on_all_rows(model, scores, columns, left, clusters)[1]
+                rest = form.left_on_all(model, np.array(columns), left)
+                found += form.score_tests(rest, scores, clusters)[1]
         return found
 
     @cached_property

@@ -179,37 +179,36 @@ def left_by(equation: Equation, candidates: Array) -> tuple[Array, Array]:
 
     Each candidate is a row, and so is what is left of it.
     """
-    regression, rest = equation.regression, equation.select(candidates).astype(float)
+    rest = equation.select(candidates).astype(float)
+    return rest, take_out(equation.regression, rest)
+
+
+def take_out(regression: Regression, rest: Array) -> Array:
+    """Leave in each row of `rest` its residuals, and return the coefficients that took the rest."""
     blocks, before = list(regression.values.blocks(len(rest))), squared_lengths(rest)
     moments = sum((regression.weights[rows] * rest[:, rows]) @ values for rows, values in blocks)
     projection = regression.inverse_gram @ np.transpose(moments)
     for rows, values in blocks:
         rest[:, rows] -= values.products(projection)
     rest[squared_lengths(rest) <= 1e-10 * before] = 0
-    return rest, projection
+    return projection
 
 
 def chi_squares(equation: Equation, rest: Array, clusters: Array | None) -> Array:
     own = None if clusters is None else equation.select(clusters)
-    return _score_tests(rest * equation.scores, own)[1]
+    return score_tests(rest, equation.scores, own)[1]
 
 
-def on_all_rows(
-    model: Model,
-    scores: Array,
-    candidates: Sequence[Array],
-    left: tuple[Array, Array],
-    clusters: Array | None,
-) -> tuple[Array, Array]:
-    """Each one's score and chi-square in the whole sample. `left` is `left_by` on some rows."""
+def left_on_all(model: Model, candidates: Array, left: tuple[Array, Array]) -> Array:
+    """What the model's columns leave of each in the whole sample, by `left_by` on some rows.
+
+    It takes the place of the `candidates`, since finding room costs more than the sums.
+    """
     rest, projection = left
-    found = np.zeros((len(candidates), len(scores)))
-    new = np.flatnonzero(rest.any(axis=1)).tolist()
-    for rows, values in model.features.values.blocks(len(projection)) if new else ():
-        for at, spanned in zip(new, values.products(projection[:, new]), strict=True):
-            own = np.subtract(candidates[at][rows], spanned, out=found[at, rows])
-            own *= scores[rows]
-    return _score_tests(found, clusters)
+    for rows, values in model.features.values.blocks(len(projection)):
+        candidates[:, rows] -= values.products(projection)
+    candidates[~rest.any(axis=1)] = 0
+    return candidates
 
 
 def foreseen(
@@ -227,12 +226,13 @@ def foreseen(
     return np.asarray(np.divide(sums**2, variances, out=0 * sums, where=variances > 0))
 
 
-def _score_tests(scores: Array, clusters: Array | None) -> tuple[Array, Array]:
-    """The sum of each row of scores, and its chi-square."""
-    if clusters is not None:
-        scores = np.array([by_cluster(each, clusters) for each in scores])
-    sums = scores.sum(axis=1)
-    return sums, sums**2 / (squared_lengths(scores) + 1e-300)
+def score_tests(rest: Array, scores: Array, clusters: Array | None) -> tuple[Array, Array]:
+    """Each candidate's score and its chi-square, from what a model's columns leave of it."""
+    sums, variances = np.empty((2, len(rest)))
+    for at, column in enumerate(rest):
+        own = by_cluster(column * scores, clusters)
+        sums[at], variances[at] = own.sum(), own @ own
+    return sums, sums**2 / (variances + 1e-300)
 
 
 def largest(statistics: Array, most: int) -> Array:

@@ -1,12 +1,13 @@
 """The squares, products and curves that the outcome model of `equalize` might miss."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from scipy import special
 
 from ..._engine.cautions import form, spelling
+from ..._matrix import chunks
 from ..._types import Array
 from .columns import Columns
 from .curves import plain_curves
@@ -79,8 +80,14 @@ class Candidates:
         products = [spelling.advised(spelling.product(names[i], names[j])) for i, j in pairs]
         return products + [curve.term for curve in self._curves]
 
-    def on_all_rows(self) -> list[Array]:
-        return self._made_from(cache(self._columns.on_all_rows), self._index)
+    def on_all_rows(self) -> Array:
+        """A row each."""
+        found = np.empty((len(self.sure), len(self._index)))
+        for block in chunks(*found.T.shape):
+            column = cache(partial(self._columns.on_all_rows, block=block))
+            for at, values in enumerate(self._made_from(column, self._index[block])):
+                found[at, block] = values
+        return found
 
     def equalized(self, own: Array, other: Array, index: Array) -> Array:
         """A column each, where the rows `own` have the `other`'s mediators, and so that `index`."""

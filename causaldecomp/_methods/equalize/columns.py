@@ -1,7 +1,7 @@
 """The variables of the outcome model of `equalize`, as columns from which to make further terms."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 from typing import NamedTuple
 
@@ -44,6 +44,7 @@ class Columns:
     is_number: Array
     of_groups: int
     """How many, at the end, are of groups."""
+    _scales: dict[int, tuple[float, float]] = field(default_factory=dict, init=False)
 
     @classmethod
     def of(cls, sample: Sample, terms: Terms, rows: Array, changed: list[int]) -> "Columns":
@@ -66,9 +67,15 @@ class Columns:
         is_number = np.arange(len(names)) < len(numbers)
         return cls(sources, rows, values, names, moves, confounds, is_number, len(changed))
 
-    def on_all_rows(self, place: int) -> Array:
-        """One of them, on the scale of its `values`."""
-        return form.standardized(self.sources[place].on(), self.rows)
+    def on_all_rows(self, place: int, block: slice = slice(None)) -> Array:
+        """One of them, on the scale of its `values`. `block` is a run of the sample's rows."""
+        if place not in self._scales:
+            known = self.sources[place].on(self.rows)
+            self._scales[place] = known.mean(), known.std() or 1.0
+        mean, spread = self._scales[place]
+        found = self.sources[place].on(block) - mean
+        found *= 1 / spread
+        return np.asarray(found)
 
     def pairs(self) -> tuple[Array, Array]:
         """Those to multiply."""

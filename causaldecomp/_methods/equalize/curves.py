@@ -108,19 +108,23 @@ def plain_curves(columns: Columns, equation: form.Equation) -> list[Curve]:
 
 def _fitted(columns: Columns, equation: form.Equation, spline: Spline, group: int | None) -> Curve:
     """By one Newton step. The square is there only so that the test goes beyond it."""
-    values = columns.values[spline.place].astype(float)
-    own = np.array([np.ones(len(values)), values, *spline.bends(values)])
-    term, rows = spline.term, [values**2, *own]
-    if group is not None:
-        term, rows = f"{columns.names[group]}:{term}", [*rows, *(own * columns.values[group])]
-    terms, bends = np.array(rows), len(spline.knots)
-    information = Matrix(terms.T).gram(equation.weights * equation.curvature)
-    sums = terms @ equation.scores
+    term = spline.term if group is None else f"{columns.names[group]}:{spline.term}"
+    bends = len(spline.knots)
+    count = 1 + (2 + bends) * (1 if group is None else 2)
+    sums, (information, variance) = np.zeros(count), np.zeros((2, count, count))
+    for block in chunks(len(equation.scores), count):
+        values = columns.values[spline.place, block].astype(float)
+        own = [np.ones(len(values)), values, *spline.bends(values)]
+        of_group = [] if group is None else [each * columns.values[group, block] for each in own]
+        terms = np.array([values**2, *own, *of_group])
+        information += Matrix(terms.T).gram(equation.weights[block] * equation.curvature[block])
+        terms *= equation.scores[block]
+        sums += terms.sum(axis=1)
+        variance += terms @ terms.T
 
     spanned = _solved(information[:-bends, :-bends], information[:-bends, -bends:])
     beyond = np.hstack([-spanned.T, np.eye(bends)])
-    left = beyond @ terms * equation.scores
-    chi_square = (beyond @ sums) @ _solved(left @ left.T, beyond @ sums)
+    chi_square = (beyond @ sums) @ _solved(beyond @ variance @ beyond.T, beyond @ sums)
 
     slopes = _solved(information[1:, 1:], sums[1:])[-bends - 1 :]
     slopes /= np.abs(slopes).max(initial=1e-300)  # so that it has no unit

@@ -95,8 +95,10 @@ class _Equalization(Estimator):
         assert fit.overlap is not None
         chances, reductions = fit.overlap.probabilities, self._reductions(fit)
         # Steps come first, or they would pass for a curve, which no spline then follows.
-        steps = self._missed_steps(model, outcome(model.features.values), fit)
-        return steps or missed_by_outcome(self.sample, model, outcome, weights, chances, reductions)
+        index = model.features.values.index(outcome.coefficients)
+        return self._missed_steps(model, outcome.family.mean(index), fit) or missed_by_outcome(
+            self.sample, model, outcome, index, weights, chances, reductions
+        )
 
     def _missed_steps(self, model: Model, predicted: Array, fit: SampleFit) -> list[Note]:
         assert fit.overlap is not None

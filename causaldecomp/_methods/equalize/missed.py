@@ -39,12 +39,16 @@ def missed_by_outcome(
     sample: Sample,
     model: Model,
     fit: Fit,
+    index: Array,
     weights: Array,
     chances: Array,
     reductions: Mapping[Pair, Estimate],
 ) -> list[Note]:
-    """Terms that the outcome model misses, and that equalizing would change."""
-    trial = _Trial(sample, model, fit, weights, sorted({a for a, _ in reductions}))
+    """Terms that the outcome model misses, and that equalizing would change.
+
+    `index` is the `fit`'s, on all the rows.
+    """
+    trial = _Trial(sample, model, fit, index, weights, sorted({a for a, _ in reductions}))
     for pair, reduction in reductions.items() if trial.is_likely.any() else ():
         partners = _partners(sample.groups.codes, weights, chances, trial.rows, pair)
         if partners is None:
@@ -66,24 +70,30 @@ class _Trial:
     """
 
     def __init__(
-        self, sample: Sample, model: Model, fit: Fit, weights: Array, changed: list[int]
+        self,
+        sample: Sample,
+        model: Model,
+        fit: Fit,
+        index: Array,
+        weights: Array,
+        changed: list[int],
     ) -> None:
         self._sample, self._model, self._fit, self._weights = sample, model, fit, weights
         used = np.flatnonzero(weights > 0)
         self.rows = rows = form.spaced(used, max(_LEAST_ROWS, int(_SHARE_OF_ROWS * len(used))))
         terms = (*sample.roles.explaining, *sample.roles.adjusting, *sample.roles.within)
         self.columns = Columns.of(sample, terms, rows, changed)
-        index = model.features.values.index(fit.coefficients)
         self.fitted = fitted = form.Fitted(model, model.target, fit.family.mean(index))
         share = len(rows) / len(used)
         self.candidates = Candidates(self.columns, fitted.on(rows, weights), share, index)
-        self._on_all = self.candidates.on_all_rows()
+        on_all = self.candidates.on_all_rows()
 
         some = rows[form.examined(weights[rows])]
         equation = fitted.on(some, weights)
-        left = form.left_by(equation, form.stacked(self._on_all, some))
-        self._scores, chi_squares = form.on_all_rows(
-            model, fitted.scores(weights), self._on_all, left, sample.dependent
+        left = form.left_by(equation, on_all.take(some, axis=1))
+        self._rest = form.left_on_all(model, on_all, left)
+        self._scores, chi_squares = form.score_tests(
+            self._rest, fitted.scores(weights), sample.dependent
         )
         self.is_sure = chi_squares > self.candidates.sure
         self.is_likely = chi_squares > self.candidates.likely
@@ -120,7 +130,7 @@ class _Trial:
 
     @cached_property
     def _plain(self) -> PlainTerms:
-        return PlainTerms(self.fitted, self._weights, self._on_all, self.candidates.sure)
+        return PlainTerms(self.fitted, self._fit, self._weights, self._rest, self.candidates.sure)
 
     def _least_plain_bias(
         self, a: int, chance: Array, partners: _Partners, equalized: Matrix
@@ -128,8 +138,9 @@ class _Trial:
         """Each row is set against itself, so that what equalizing leaves alone adds no noise."""
         plain, (own, other) = self._plain, partners
         observed = self._model.features.values[self.rows[own]]
-        after = self._shifts(own, other, equalized, plain.projection)
-        before = self._shifts(own, own, observed, plain.projection)
+        projection = self._projection + plain.further_projection
+        after = self._shifts(own, other, equalized, projection)
+        before = self._shifts(own, own, observed, projection)
         change, noise = _mean_and_error((after - before) @ plain.coefficients, partners)
         level, noise_in_level = plain.under(self._sample.in_group(a), chance)
         return abs(change + level) - 2 * float(np.hypot(noise, noise_in_level))

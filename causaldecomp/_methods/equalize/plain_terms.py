@@ -4,12 +4,13 @@ A strong term, such as a confounder's square, swamps the bias that is found from
 and through the ridge it leaks into the candidates that resemble it.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from ..._engine.cautions import form
-from ..._matrix import Matrix, chunks
+from ..._matrix import Matrix
+from ..._nuisance.families import LeastSquares
+from ..._nuisance.fit import Fit
+from ..._nuisance.glm import Regression
 from ..._types import Array
 
 _MOST_TERMS = 3
@@ -17,49 +18,58 @@ _MOST_TERMS = 3
 
 class PlainTerms:
     def __init__(
-        self, fitted: form.Fitted, weights: Array, candidates: Sequence[Array], critical: Array
+        self, fitted: form.Fitted, fit: Fit, weights: Array, rest: Array, critical: Array
     ) -> None:
-        """`critical` is the chi-square that each must reach beside those chosen before it."""
-        self._rows = rows = np.flatnonzero(weights > 0)
-        self._equation = equation = fitted.on(rows, weights)
-        self._rest, self.projection = form.left_by(equation, form.stacked(candidates, rows))
-        self._curved = equation.weights * equation.curvature
-        information = Matrix(self._rest.T).gram(self._curved)
-        scores = self._rest @ equation.scores
-        self.coefficients = np.zeros(len(candidates))
+        """`rest` is what a fit to some rows leaves of each candidate, and is overwritten.
+
+        `critical` is the chi-square that each must reach beside those chosen before it.
+        """
+        curvature = form.curvature(fitted.model, fitted.predicted)
+        self._weights, self._scores = weights, fitted.scores(weights)
+        self._curved = weights * np.maximum(curvature, 1e-12)
+        regression = fit.regression
+        if regression.rows is not None or not isinstance(fit.family, LeastSquares):
+            regression = Regression(regression.all_values, self._curved)
+        self.further_projection = form.take_out(regression, rest)
+        """What the model's columns take of that `rest` on all the rows."""
+        self._rest = Matrix(rest.T)
+        self.coefficients = self._stepwise(critical)
         """Zero for those that are not chosen."""
-        chosen: list[int] = []
-        beyond = np.eye(len(candidates))
-        for _ in range(_MOST_TERMS):
-            evidence = self._chi_squares(beyond) / critical
-            evidence[chosen] = 0
-            if evidence.max() <= 1:
-                break
-            chosen.append(int(evidence.argmax()))
-            inverse = np.linalg.pinv(information[np.ix_(chosen, chosen)], rcond=1e-8)
-            self.coefficients[chosen] = inverse @ scores[chosen]
-            beyond = np.eye(len(candidates))
-            beyond[:, chosen] -= (inverse @ information[chosen]).T
-        self._missed = equation.curvature * (self.coefficients @ self._rest)
+        self._missed = curvature * (self.coefficients @ rest)
 
     def under(self, member: Array, chance: Array) -> tuple[float, float]:
         """What they add to a group's standardized mean, and its standard error.
 
         Under the group's own weights that is zero, since the model has its intercept.
         """
-        own = self._equation.weights * member[self._rows]
-        standardized = own / np.maximum(chance[self._rows], 1e-3)
+        own = self._weights * member
+        standardized = own / np.maximum(chance, 1e-3)
         parts = (standardized / standardized.sum() - own / own.sum()) * self._missed
         return float(parts.sum()), float(np.linalg.norm(parts))
 
-    def _chi_squares(self, beyond: Array) -> Array:
+    def _stepwise(self, critical: Array) -> Array:
+        information = self._rest.gram(self._curved)
+        sums = self._scores @ self._rest
+        coefficients, beyond = np.zeros(len(sums)), np.eye(len(sums))
+        chosen: list[int] = []
+        for _ in range(_MOST_TERMS):
+            variances = self._variances(coefficients, beyond)
+            evidence = (beyond @ sums) ** 2 / (variances + 1e-300) / critical
+            evidence[chosen] = 0
+            if evidence.max() <= 1:
+                break
+            chosen.append(int(evidence.argmax()))
+            inverse = np.linalg.pinv(information[np.ix_(chosen, chosen)], rcond=1e-8)
+            coefficients[chosen] = inverse @ sums[chosen]
+            beyond = np.eye(len(sums))
+            beyond[:, chosen] -= (inverse @ information[chosen]).T
+        return coefficients
+
+    def _variances(self, coefficients: Array, beyond: Array) -> Array:
         """Once the chosen terms are fitted. `beyond` takes their part out of each candidate."""
-        sums, variances = np.zeros((2, len(beyond)))
-        for block in chunks(*self._rest.T.shape):
-            rest = self._rest[:, block]
-            left = self._equation.scores[block] - self._curved[block] * (self.coefficients @ rest)
-            scores = beyond @ rest
-            scores *= left
-            sums += scores.sum(axis=1)
-            variances += form.squared_lengths(scores)
-        return np.asarray(sums**2 / (variances + 1e-300))
+        found = np.zeros(len(beyond))
+        for rows, rest in self._rest.blocks(len(beyond)):
+            scores = rest.products(beyond.T)
+            scores *= self._scores[rows] - self._curved[rows] * (rest @ coefficients)
+            found += form.squared_lengths(scores)
+        return found

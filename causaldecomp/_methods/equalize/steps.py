@@ -43,13 +43,11 @@ def missed_steps(
     """`outcome` is the parametric model on the mediators, and `overlap` the group model's."""
     if not (found := list(_steps(sample, overlap, reductions))):
         return []
-    weights, columns = overlap.weights, [each.column for each in found]
+    weights, columns = overlap.weights, np.array([each.column for each in found])
     rows = form.examined(weights)
-    equation, some = outcome.on(rows, weights), form.stacked(columns, rows)
-    left = form.left_by(equation, some)
-    scores, chi_squares = form.on_all_rows(
-        outcome.model, outcome.scores(weights), columns, left, sample.dependent
-    )
+    equation, some = outcome.on(rows, weights), columns.take(rows, axis=1)
+    rest = form.left_on_all(outcome.model, columns, form.left_by(equation, some))
+    scores, chi_squares = form.score_tests(rest, outcome.scores(weights), sample.dependent)
     # The part of a column that the model has is missing from the shift as from the information.
     spreads = some**2 @ equation.weights * (weights.sum() / equation.weights.sum())
     critical = special.chdtri(1, _FALSE_ALARMS / len(found))
