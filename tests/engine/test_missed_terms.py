@@ -10,6 +10,7 @@ from scipy import special
 
 import causaldecomp as cd
 from causaldecomp._engine.cautions import form
+from causaldecomp._engine.cautions.patterns import Part, Pattern, Screen
 from causaldecomp._notes import LARGE_BIAS, NoteKind
 
 SHAPES = {
@@ -430,3 +431,19 @@ def test_a_spline_is_advised_where_a_square_was_not_enough(square):
         cd.kob(f"y ~ {square} + z | d", data),
     ):
         assert "better with ns(z, 6)." in said(fit)
+
+
+@pytest.mark.parametrize("unit", [1e-120, 1.0, 1e120])
+def test_patterns_screened_together_get_the_statistics_of_a_plain_sum_over_cells(unit):
+    generator = np.random.default_rng(0)
+    scores, slope = generator.lognormal(size=(2, 3000)) - 1.6
+    patterns = [
+        Pattern("steps", (), generator.integers(8, size=3000).astype(np.int8), 8),
+        Pattern("empty cells", (), 3 * generator.integers(90, size=3000), 300),
+        Pattern("slopes", (), generator.integers(5, size=3000), 5, slope),
+    ]
+    found = Screen(patterns).chi_squares(Part(unit * scores, np.ones(3000)))
+    for pattern, chi_square, df in zip(patterns, *found, strict=True):
+        own = pd.Series(scores if pattern.column is None else scores * slope)
+        of_cells = own.groupby(pattern.cells).apply(lambda s: s.sum() ** 2 / (s**2).sum())
+        assert (chi_square, df) == (pytest.approx(of_cells.sum(), rel=1e-4), len(of_cells))

@@ -87,4 +87,4 @@ def _in_proportion_to(sizes: Array) -> Array:
     """So that a row which hardly counts, such as a rare level's in a census, is seldom met."""
     ends = np.cumsum(sizes)
     marks = (np.arange(_ROWS_EXAMINED) + 0.5) * (ends[-1] / _ROWS_EXAMINED)
-    return np.unique(np.searchsorted(ends, marks))
+    return np.searchsorted(ends, marks)

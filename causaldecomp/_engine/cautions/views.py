@@ -44,8 +44,8 @@ class View(NamedTuple):
         """
         if (groups := self.overlap.groups) is None:
             return
-        sizes = np.bincount(groups.codes)
+        sizes = self.overlap.rows.sum(axis=1)
         for group in np.argsort(sizes, kind="stable")[:-1]:
-            weights = self.overlap.weights * (groups.codes == group)
-            if np.count_nonzero(weights) >= _FEWEST_IN_A_GROUP:
+            if sizes[group] >= _FEWEST_IN_A_GROUP:
+                weights = self.overlap.weights * (groups.codes == group)
                 yield self._replace(overlap=replace(self.overlap, weights=weights))
