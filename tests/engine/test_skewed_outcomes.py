@@ -115,6 +115,24 @@ def test_an_unseen_tail_marks_the_samples_that_miss_and_not_the_logarithms():
     assert not in_logs
 
 
+def test_groups_that_are_alike_have_no_unseen_tail():
+    for seed in range(10):
+        data = earnings(3000, seed, pull=0, slope=0)
+        data.loc[data.x.where(data.g == 1).nlargest(3).index, "y"] *= 20
+        data.loc[data.x.where(data.g == 1).nsmallest(3).index, "y"] *= 20
+        assert not said(cd.kob("y ~ x | g", data), NoteKind.UNSEEN_TAIL)
+
+
+def test_an_unseen_tail_is_a_note_while_it_is_mild(no_bias_is_found):
+    by_ratio = {}
+    for seed in range(40):
+        fit = cd.kob("y ~ x | g", earnings(1500, seed, share=0.7, slope=0.5))
+        for note in notes_of(fit, NoteKind.UNSEEN_TAIL):
+            by_ratio[float(re.search(r"about ([\d.]+) times", note.text)[1])] = note.serious
+    assert {serious for ratio, serious in by_ratio.items() if ratio < 1.6} == {False}
+    assert {serious for ratio, serious in by_ratio.items() if ratio > 1.6} == {True}
+
+
 def test_a_small_level_that_the_reference_lacks_is_no_long_tail():
     for seed in range(10):
         data = earnings(1500, seed, pull=0.1)

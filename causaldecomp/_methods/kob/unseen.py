@@ -19,11 +19,14 @@ from .split import Split
 
 _LARGEST_SHARE = 0.1
 """Of the weight, for one row. Rows that would have more are missing from nearly every sample."""
+_HIGH_ODDS, _LEAST_SHARE = 1.5, 0.01
+"""So much of the other group must have such odds. Between groups that are alike, `explained` has
+next to no error, and any noise would look large beside it."""
 _REACH = 4.0
 """In standard deviations: how far out a slope is carried."""
-_LARGER, _MUCH_LARGER = 1.6, 2.2
+_LARGER, _MUCH_LARGER = 1.3, 1.6
 """From a note to a warning. Beyond the first about one interval in seven misses, and beyond the
-second one in four."""
+second one in five."""
 _TIMES_THE_ROWS, _LARGEST_PART, _WORTH_ALL_ROWS = 2.0, 0.25, 1.1
 """A long sample is first looked at on the rows of a search, and wholly if those hint at a tail."""
 _OF_THE_SAME_ROWS = NoteKind.SEPARATION, NoteKind.POOR_OVERLAP, NoteKind.FEW_EFFECTIVE_ROWS
@@ -77,6 +80,8 @@ def _unseen_variance(reference: Array, other: Array, residuals: Array, chance: A
     chance = chance.clip(1e-12, 1 - 1e-12)
     odds = chance / (1 - chance)
     odds /= reference @ odds
+    if other @ (odds > _HIGH_ODDS) < _LEAST_SHARE:
+        return 0.0
     seen = reference * np.maximum(odds - 1, 0) * residuals
     alike = chance * reference, (1 - chance) * other
     borrowed = _on_the_scale_of_the_reference(residuals, np.log(odds), *alike)
