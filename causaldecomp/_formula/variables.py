@@ -118,9 +118,10 @@ class Variables:
 
     def as_in(self, factors: Sequence[Factor], rows: Array) -> Setting:
         """The setting that gives everyone the level of `factors` that `rows` share."""
-        first = [int(np.argmax(rows))]
+        first, places = [int(np.argmax(rows))], np.flatnonzero(rows)
         names = self.columns_of(factors)
-        fixed = {name for name in names if self.columns[name][rows].nunique() == 1}
+        shared = {name: pd.Series(self.columns[name].array.take(places)) for name in names}
+        fixed = {name for name, values in shared.items() if values.nunique() == 1}
         return Setting(
             {factor: self[factor][first] for factor in factors},
             {name: self.columns[name].array[first] for name in fixed},

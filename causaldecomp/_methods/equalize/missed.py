@@ -32,6 +32,8 @@ _RIDGE = 0.1
 product are nearly one column, and the noise in telling them apart would swamp the bias."""
 _LEAST_ROWS, _SHARE_OF_ROWS = 5000, 1 / 4
 _MOST_PARTNERS = 10_000
+_APART = 1e-14
+"""It parts ties, so that the quickest sort gives the same order on every machine."""
 _Partners = tuple[Array, Array]
 
 
@@ -205,7 +207,8 @@ def _partners(
         own = generator.permutation(np.flatnonzero(groups[rows] == g))[:_MOST_PARTNERS]
         if not len(own):
             return None
-        own = own[np.argsort(chances[rows[own], a] - chances[rows[own], b], kind="stable")]
+        lean = chances[rows[own], a] - chances[rows[own], b]
+        own = own[np.argsort(lean + _APART * np.arange(len(own)))]
         mass = np.cumsum(weights[rows[own]] / np.maximum(chances[rows[own], g], 1e-3))
         found.append(own[np.searchsorted(mass, (np.arange(count) + 0.5) / count * mass[-1])])
     return found[0], found[1]

@@ -78,17 +78,29 @@ def _steps(
         values = variables[factor]
         if is_labels(values) or values.ndim > 1 or not variables.columns_of([factor]) <= moving:
             continue
-        own = values[rows]
-        edges, term = np.unique(own), f"factor({spelling.spelled(factor)})"
+        own, name = values[rows], spelling.spelled(factor)
+        ordered = np.sort(own)
+        edges, term = _distinct(ordered), f"factor({name})"
         if len(edges) > _MOST_VALUES:
-            edges = np.unique(np.quantile(own, np.arange(_BINS) / _BINS, method="lower"))
-            term = spelling.spline(spelling.spelled(factor))
-        cells = np.searchsorted(edges[1:], own, side="right")
+            edges = _distinct(ordered[np.arange(_BINS) * (len(own) - 1) // _BINS])
+            term = spelling.spline(name)
+        cells = _cells(own, edges)
         for (a, b), reduction in reductions.items():
             gaps, shift = _beyond_a_parabola(own, cells, standardized[a], standardized[b])
             if shift:
-                column = gaps[np.searchsorted(edges[1:], values, side="right")]
-                yield _Steps(term, column, shift, reduction)
+                yield _Steps(term, gaps[_cells(values, edges)], shift, reduction)
+
+
+def _distinct(ordered: Array) -> Array:
+    return np.asarray(ordered[np.append(True, ordered[1:] != ordered[:-1])])
+
+
+def _cells(values: Array, edges: Array) -> Array:
+    """The last edge that each value reaches. Among so few, counting is quicker than a search."""
+    found = np.zeros(len(values), np.int8)
+    for edge in edges[1:]:
+        found += values >= edge
+    return found.astype(np.intp)
 
 
 def _beyond_a_parabola(

@@ -52,7 +52,11 @@ class Targets:
             at_or_above = np.cumsum(self._ordering.totals(weights)[::-1])[::-1]
             return self._error_at_points(at_or_above)
 
-        return Target(self.distribution.cdf[self._ordering.codes], error, is_mean=True)
+        return Target(self._ranks, error, is_mean=True)
+
+    @functools.cached_property
+    def _ranks(self) -> Array:
+        return np.asarray(self.distribution.cdf[self._ordering.codes])
 
     def above(self, p: float) -> Target:
         """1(Y > Q_p), on the rank scale."""

@@ -27,7 +27,7 @@ _REACH = 4.0
 _LARGER, _MUCH_LARGER = 1.3, 1.6
 """From a note to a warning. Beyond the first about one interval in seven misses, and beyond the
 second one in five."""
-_TIMES_THE_ROWS, _LARGEST_PART, _WORTH_ALL_ROWS = 2.0, 0.25, 1.1
+_TIMES_THE_ROWS, _LARGEST_PART, _WORTH_ALL_ROWS = 2.0, 0.5, 1.1
 """A long sample is first looked at on the rows of a search, and wholly if those hint at a tail."""
 _OF_THE_SAME_ROWS = NoteKind.SEPARATION, NoteKind.POOR_OVERLAP, NoteKind.FEW_EFFECTIVE_ROWS
 
