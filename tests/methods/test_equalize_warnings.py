@@ -119,6 +119,15 @@ def test_a_mediator_that_follows_a_confounder_closely_gets_a_note(link):
     assert not notes_on_common_effects(crossed)
 
 
+def test_the_regression_says_that_it_is_additive_in_the_confounders_too():
+    """The default estimator is so as well, and would be no check of that."""
+    data, _ = mediated(lambda m, z: z + 0.3 * m, size=1500)
+    (confounded,) = notes_on_common_effects(cd.equalize(FORMULA, data, estimator="regression"))
+    (plain,) = notes_on_common_effects(cd.equalize("y ~ m | g", data, estimator="regression"))
+    assert "whatever the confounders" in confounded.text and '"dr"' in confounded.text
+    assert "confounders" not in plain.text and "default estimator" in plain.text
+
+
 @pytest.mark.parametrize("slope", [0, 0.5])
 def test_a_groups_coefficient_is_not_the_mean_gap_where_that_varies(slope):
     """The coefficient counts the values of x most at which the groups are mixed."""

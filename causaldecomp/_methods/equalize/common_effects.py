@@ -22,13 +22,17 @@ from .models import Pair
 _AS_NOISY = 0.9
 """The error of what interactions would change, over the reduction's own."""
 _SPLIT = "reduction and remaining"
+_WHATEVER_THE_CONFOUNDERS, _COMPARE = "whatever the confounders", 'Compare with estimator="dr".'
 
 
 def across_groups(sample: Sample) -> list[Note]:
-    where, terms = "in both groups", _SPLIT
+    """For the regression, which is additive in the confounders too."""
+    where, terms, advice = "in both groups", _SPLIT, "The default estimator allows for one."
+    if sample.roles.adjusting:
+        where, advice = f"{where} and {_WHATEVER_THE_CONFOUNDERS}", _COMPARE
     if within := listing(map(spelled_term, sample.roles.within), quote=False):
         where, terms = f"{where}, and the gap the same whatever {within}", f"total, {terms}"
-    return _note(where, terms, "The default estimator allows for one.")
+    return _note(where, terms, advice)
 
 
 def across_confounders(
@@ -53,7 +57,7 @@ def across_confounders(
     for (a, _), reduction in reductions.items():
         dependence = _dependence(columns, np.flatnonzero(sample.groups.codes[rows] == a))
         if of_interaction * dependence > _AS_NOISY * sample.rough_error(reduction):
-            return _note("whatever the confounders", _SPLIT, 'Compare with estimator="dr".')
+            return _note(_WHATEVER_THE_CONFOUNDERS, _SPLIT, _COMPARE)
     return []
 
 
