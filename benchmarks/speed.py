@@ -240,6 +240,8 @@ def checks(_):
         times = seconds(work, unchecked(work), repeats=30 if rows < 100_000 else 9)
         yield at_most(f"`{name}`, {what}, {rows:,} rows, likewise", *times, 1.25)
     for what, scenario, design, rows, options in (
+        ("`kob`, three quantiles of ranks, 50,000 rows", "quantiles", "linear", 50_000, {}),
+        ("`equalize` with right models, 50,000 rows", "equalize", "linear", 50_000, {}),
         ("`decompose` with factors, 2,000 rows", "decompose", "factors", 2_000, {}),
         ("`decompose` with `trim`, 300,000 rows", "decompose", "weak", 300_000, {"trim": 0.05}),
         ("`slopes` with a rare treatment, 2,000 rows", "slopes", "rare", 2_000, {}),
