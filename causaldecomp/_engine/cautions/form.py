@@ -45,7 +45,7 @@ class Equation:
         values = self.model.features.values
         if len(self.in_sample) < len(values):
             values = values[self.in_sample]
-        return Regression(values, self.weights * np.maximum(self.curvature, 1e-12))
+        return Regression(values, newton_weights(self.weights, self.curvature))
 
     def for_target(self, target: Array) -> "Equation":
         """If it is of least squares, that of another target on the rows examined."""
@@ -110,12 +110,23 @@ def covariates_of(sample: Sample, terms: Terms, rows: Array) -> tuple[list[Facto
     return factors, covariates[: len(factors)]
 
 
+class Scale(NamedTuple):
+    mean: float
+    spread: float
+
+    @classmethod
+    def of(cls, values: Array) -> "Scale":
+        return cls(values.mean(), values.std() or 1.0)
+
+    def standardized(self, values: Array) -> Array:
+        found = np.asarray(values - self.mean)
+        found *= 1 / self.spread
+        return found
+
+
 def standardized(values: Array, by: Array | slice = slice(None)) -> Array:
     """On all the rows, with the mean and the spread of the rows `by`."""
-    known = values[by]
-    found = np.asarray(values - known.mean())
-    found *= 1 / (known.std() or 1.0)
-    return found
+    return Scale.of(values[by]).standardized(values)
 
 
 def _is_one_column(values: Any) -> bool:
@@ -144,6 +155,11 @@ def curvature(model: Model, predicted: Array) -> Array:
     if model.kind in ("binary", "categorical") and not model.is_least_squares:
         return predicted * (1 - predicted)
     return np.ones(len(predicted))
+
+
+def newton_weights(weights: Array, curvature: Array) -> Array:
+    """How a Newton step weighs the rows. One that is predicted perfectly still counts a little."""
+    return np.asarray(weights * np.maximum(curvature, 1e-12))
 
 
 def stacked(columns: Sequence[Array], rows: Array) -> Array:

@@ -44,7 +44,7 @@ class Columns:
     is_number: Array
     of_groups: int
     """How many, at the end, are of groups."""
-    _scales: dict[int, tuple[float, float]] = field(default_factory=dict, init=False)
+    _scales: dict[int, form.Scale] = field(default_factory=dict, init=False)
 
     @classmethod
     def of(cls, sample: Sample, terms: Terms, rows: Array, changed: list[int]) -> "Columns":
@@ -69,13 +69,10 @@ class Columns:
 
     def on_all_rows(self, place: int, block: slice = slice(None)) -> Array:
         """One of them, on the scale of its `values`. `block` is a run of the sample's rows."""
+        source = self.sources[place]
         if place not in self._scales:
-            known = self.sources[place].on(self.rows)
-            self._scales[place] = known.mean(), known.std() or 1.0
-        mean, spread = self._scales[place]
-        found = self.sources[place].on(block) - mean
-        found *= 1 / spread
-        return np.asarray(found)
+            self._scales[place] = form.Scale.of(source.on(self.rows))
+        return self._scales[place].standardized(source.on(block))
 
     def pairs(self) -> tuple[Array, Array]:
         """Those to multiply."""

@@ -26,7 +26,7 @@ class PlainTerms:
         """
         curvature = form.curvature(fitted.model, fitted.predicted)
         self._weights, self._scores = weights, fitted.scores(weights)
-        self._curved = weights * np.maximum(curvature, 1e-12)
+        self._curved = form.newton_weights(weights, curvature)
         regression = fit.regression
         if regression.rows is not None or not isinstance(fit.family, LeastSquares):
             regression = Regression(regression.all_values, self._curved)
