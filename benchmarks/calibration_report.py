@@ -108,17 +108,18 @@ def summary(rows):
                 "Most silent misses": f"{own['silent_misses'].max():.0%}",
                 "Warned": f"{own['warned'].mean():.0%}",
                 "False warnings": f"{own.loc[verdicts == 'covers', 'warned'].mean():.0%}",
-                "Refused": f"{own['refused'].mean():.0%}",
             }
         )
     silent = [
         f"{_label(cell)} ({cell.silent_misses:.0%})"
         for cell in cells[cells["verdict"] == "silent"].itertuples()
     ]
+    refused = round((cells["runs"] * cells["refused"]).sum())
     return (
         f"{markdown(pd.DataFrame(lines).replace('nan%', ''))}\n\n"
-        f"Cells that miss in silence: {'; '.join(silent) or 'none'}.\n\n"
-        f"The {cells['runs'].sum():,} runs took {cells['seconds'].sum() / 60:.0f} CPU-minutes."
+        f"Cells that miss in silence: {'; '.join(silent) or 'none'}. "
+        f"The {cells['runs'].sum():,} runs took {cells['seconds'].sum() / 60:.0f} CPU-minutes, "
+        f"and {refused or 'none'} ended in an error."
     )
 
 
