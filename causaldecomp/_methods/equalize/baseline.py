@@ -1,12 +1,13 @@
 """Notes on groups that the one model of the baseline covariates leaves unlike in them."""
 
 from collections.abc import Callable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._engine.cautions import spelling
 from ..._engine.cautions.missed import missed_by_both
-from ..._engine.cautions.one_model import is_biased, is_saturated, unspanned
+from ..._engine.cautions.one_model import is_biased, is_large, is_saturated, unspanned
 from ..._engine.estimator import SampleFit
 from ..._engine.keys import MAIN, Key
 from ..._engine.sample import Sample
@@ -20,16 +21,28 @@ from ..._nuisance.registry import GLM
 from ..._types import Array
 from .models import Models, group_contrast
 
-StandardizedMean = Callable[[Array, int], Estimate]
-"""That of some values in one group, with the group model's error."""
+
+class Standardized(NamedTuple):
+    """The groups, each weighted to have everyone's baseline covariates."""
+
+    groups: Mapping[int, Population]
+    carried: Callable[[Estimate, int], Estimate]
+    """What adds the group model's error to one group's mean."""
+
+    def gap(self, values: Array, a: int, b: int) -> float:
+        return self.groups[a].average(values) - self.groups[b].average(values)
+
+    def gap_with_error(self, values: Array, a: int, b: int) -> Estimate:
+        in_a, in_b = (self.carried(self.groups[g].mean(values), g) for g in (a, b))
+        return in_a - in_b
 
 
 def unlike_in_baseline(
-    models: Models, fit: SampleFit, weights: Array, mean: StandardizedMean | None = None
+    models: Models, fit: SampleFit, weights: Array, standardized: Standardized | None = None
 ) -> list[Note]:
     """Least squares of the outcome on G and C is set beside the group model.
 
-    The estimator has one of the two. If that is the group model, `mean` is what it gives.
+    The estimator has one of the two. If that is the group model, it gives the `standardized`.
     """
     sample, group = models.sample, models.weighting
     if not (sample.roles.within and group.is_parametric) or fit.overlap is None:
@@ -54,15 +67,18 @@ def unlike_in_baseline(
             f"to {models.balanced_in}."
         )
         return [Note(NoteKind.MISSED_TERM, text, subject="within")]
-    if mean is None:
+    if standardized is None:
         return _uneven_gap(sample, fit, regression, sample.outcome - predicted)
     biases: dict[str, float] = {}
     for a, b in sample.pairs:
         own_gap = float(group_contrast(sample, model.basis, a, b) @ fitted.coefficients)
-        left, name = mean(predicted, a) - mean(predicted, b) - own_gap, sample.comparison(a, b)
+        name = sample.comparison(a, b)
         moved = [
             e for key, e in fit.estimates.items() if (key.table, key.comparison) == (MAIN, name)
         ]
+        if not is_large(sample, Estimate(standardized.gap(predicted, a, b) - own_gap), moved):
+            continue  # its error takes the longest
+        left = standardized.gap_with_error(predicted, a, b) - own_gap
         if is_biased(sample, left, moved, observed=True):
             biases[name] = abs(left.value)
     return _out_of_balance(biases, several=len(sample.pairs) > 1)

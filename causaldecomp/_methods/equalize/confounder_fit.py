@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ..._engine.cautions import form, spelling
-from ..._engine.cautions.one_model import is_biased, unspanned
+from ..._engine.cautions.one_model import is_biased, is_large, unspanned
 from ..._engine.sample import Sample
 from ..._engine.weighting import by_level
 from ..._inference.estimate import Estimate
@@ -50,8 +50,10 @@ def confounders_off(
             rows = form.spaced(np.flatnonzero(weights), _ROWS_FOR_AN_EFFECT)
             effects = [_effects(imputer, outcome, each, rows) for each in imputer.confounders]
         index = _residual_effect(imputer.models, residuals, effects, regression)
-        beyond = unspanned(regression, weights)
-        bias = Estimate.of(float(weights @ index), beyond * index)
+        size = float(weights @ index)
+        if not is_large(sample, Estimate(size), [reduction]):
+            continue
+        bias = Estimate.of(size, unspanned(regression, weights) * index)
         if is_biased(sample, bias, [reduction], observed=False):
             biases.append(abs(bias.value))
     return [_note(sample, max(biases))] if biases else []

@@ -25,7 +25,7 @@ from ..._nuisance.model import Model
 from ..._types import Array
 from . import equations
 from .balance import Balance
-from .baseline import unlike_in_baseline
+from .baseline import Standardized, unlike_in_baseline
 from .common_effects import across_groups
 from .confounder_fit import confounders_off
 from .confounder_spread import spreads_off
@@ -157,11 +157,8 @@ class ByImputation(_Equalization):
         fit = self._fit_of_imputed(own, imputed, found, weights)
         if not fitter.describes:
             return fit
-
-        def mean(values: Array, g: int) -> Estimate:
-            return carried(standardized[g].mean(values), g)
-
-        fit.checks.append(partial(unlike_in_baseline, self.models, fit, weights, mean))
+        weighted = Standardized(standardized, carried)
+        fit.checks.append(partial(unlike_in_baseline, self.models, fit, weights, weighted))
         if self.models.all_parametric:
             shares = {g: group.weights for g, group in standardized.items()}
             reductions = self._reductions(fit)
