@@ -5,6 +5,7 @@ No second model makes up for them, so a slight term can already matter, and all 
 
 from collections.abc import Mapping
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -35,6 +36,16 @@ _MOST_PARTNERS = 10_000
 _APART = 1e-14
 """It parts ties, so that the quickest sort gives the same order on every machine."""
 _Partners = tuple[Array, Array]
+
+
+class _Equalized(NamedTuple):
+    """Some of a's rows, with their partners' mediators."""
+
+    values: Matrix
+    """The model's columns."""
+    curvature: Array
+    shifts: Array
+    """What each candidate would add to a prediction."""
 
 
 def missed_by_outcome(
@@ -111,9 +122,8 @@ class _Trial:
 
     def blame(self, a: int, chance: Array, partners: _Partners, error: float) -> Array | None:
         """Each candidate's, if the bias is large beside the reduction's standard `error`."""
-        own, other = (self.rows[each] for each in partners)
-        equalized = self._model.features.at(_mediators_of(self._sample, other), own)
-        shifts = self._shifts(*partners, equalized, self._projection)
+        equalized = self._equalized(partners)
+        shifts = equalized.shifts
         estimates = [
             _mean_and_error(shifts @ coefficients, partners)
             for coefficients in (self._coefficients, self._without_curves)
@@ -135,26 +145,24 @@ class _Trial:
         return PlainTerms(self.fitted, self._fit, self._weights, self._rest, self.candidates.sure)
 
     def _least_plain_bias(
-        self, a: int, chance: Array, partners: _Partners, equalized: Matrix
+        self, a: int, chance: Array, partners: _Partners, equalized: _Equalized
     ) -> float:
         """Each row is set against itself, so that what equalizing leaves alone adds no noise."""
-        plain, (own, other) = self._plain, partners
-        observed = self._model.features.values[self.rows[own]]
-        projection = self._projection + plain.further_projection
-        after = self._shifts(own, other, equalized, projection)
-        before = self._shifts(own, own, observed, projection)
-        change, noise = _mean_and_error((after - before) @ plain.coefficients, partners)
+        plain = self._plain
+        in_the_model = equalized.values @ (plain.further_projection @ plain.coefficients)
+        after = equalized.shifts @ plain.coefficients - equalized.curvature * in_the_model
+        before = plain.missed[self.rows[partners[0]]]
+        change, noise = _mean_and_error(after - before, partners)
         level, noise_in_level = plain.under(self._sample.in_group(a), chance)
         return abs(change + level) - 2 * float(np.hypot(noise, noise_in_level))
 
-    def _shifts(self, own: Array, other: Array, values: Matrix, projection: Array) -> Array:
-        """What each candidate would add to a prediction, with the `other`'s mediators.
-
-        `values` are the model's columns for those rows.
-        """
+    def _equalized(self, partners: _Partners) -> _Equalized:
+        own, other = (self.rows[each] for each in partners)
+        values = self._model.features.at(_mediators_of(self._sample, other), own)
         index = values.index(self._fit.coefficients)
-        left = self.candidates.equalized(own, other, index) - values @ projection
-        return np.asarray(left * form.curvature(self._model, self._fit.family.mean(index))[:, None])
+        curvature = form.curvature(self._model, self._fit.family.mean(index))
+        left = self.candidates.equalized(*partners, index) - values @ self._projection
+        return _Equalized(values, curvature, left * curvature[:, None])
 
 
 def _solved(information: Array, scores: Array, among: Array) -> Array:

@@ -35,7 +35,8 @@ class PlainTerms:
         self._rest = Matrix(rest.T)
         self.coefficients = self._stepwise(critical)
         """Zero for those that are not chosen."""
-        self._missed = curvature * (self.coefficients @ rest)
+        self.missed = curvature * (self.coefficients @ rest)
+        """What they add to each row's prediction."""
 
     def under(self, member: Array, chance: Array) -> tuple[float, float]:
         """What they add to a group's standardized mean, and its standard error.
@@ -44,7 +45,7 @@ class PlainTerms:
         """
         own = self._weights * member
         standardized = own / np.maximum(chance, 1e-3)
-        parts = (standardized / standardized.sum() - own / own.sum()) * self._missed
+        parts = (standardized / standardized.sum() - own / own.sum()) * self.missed
         return float(parts.sum()), float(np.linalg.norm(parts))
 
     def _stepwise(self, critical: Array) -> Array:
