@@ -198,6 +198,7 @@ class _Driver:
             own.notes += overlap_notes(estimator.overlap_to_judge(own.overlap), fewest)
             own.notes += checks.notes(own) if checks else []
         own.checks.clear()  # they hold the models, and the fit itself
+        own.searches = None
         own = replace(own, kept=fitter.kept, log=fitter.log)
         return own if first else replace(own, overlap=None)
 

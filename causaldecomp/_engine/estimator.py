@@ -14,6 +14,7 @@ from .._notes import Note
 from .._nuisance.crossfit import Fitter, Log
 from .._nuisance.model import Model
 from .._types import Array
+from .cautions.missed import Searches
 from .fitted import FittedModel, fitted_on_whole
 from .keys import MAIN, Key
 from .models import NuisanceModels
@@ -33,6 +34,8 @@ class SampleFit:
     notes: list[Note] = field(default_factory=list)
     checks: list[Callable[[], list[Note]]] = field(default_factory=list)
     """The method's own searches for a missed term. Only those of a first fit are run."""
+    searches: Searches | None = None
+    """The engine's, if those checks use them too."""
     kept: Array | None = None
     """The rows that trimming leaves. The driver fills in this and `log`."""
     log: Log = field(default_factory=Log)

@@ -23,7 +23,7 @@ from .concentration import (
 )
 from .events import few_events_in_groups
 from .imbalance import imbalanced_learners
-from .missed import missed_terms
+from .missed import Searches, missed_terms
 from .scores import Scores
 from .shrinkage import shrunk_too_far
 
@@ -74,8 +74,9 @@ def of_models(estimator: Estimator, fit: SampleFit, aside: Fitter) -> list[Note]
     """On what biases the estimates. `aside` is to fit with again."""
     overlap, notes = fit.overlap, list[Note]()
     assert overlap is not None
+    searches = fit.searches or Searches.of(estimator.models, overlap)
     for check in (
-        partial(missed_terms, estimator.models, estimator.fitted_outcomes(fit), overlap),
+        partial(missed_terms, searches, estimator.fitted_outcomes(fit)),
         partial(shrunk_too_far, estimator, fit),
         partial(imbalanced_learners, estimator, overlap, aside),
     ):

@@ -54,6 +54,12 @@ class Examined:
             self._on_all[at] = next((each for each in made if each.factors == factors), None)
         return self._on_all[at]
 
+    def screened(self, scores: Array) -> Array:
+        """A rough chi-square for each of the `pairs`, from scores on all the sample's rows."""
+        if not self.factors:
+            return np.zeros(0)
+        return np.asarray(form.screened_by(scores[self.rows], self.covariates)[self.pairs])
+
     def product_factors(self, at: int) -> tuple[Factor, ...]:
         """Those of one of the `pairs`; a square has one."""
         return tuple(dict.fromkeys(self.factors[each[at]] for each in self.pairs))

@@ -1,6 +1,7 @@
 """The note on a term that both the outcome model and the model of the weights miss."""
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -18,9 +19,28 @@ from .views import Outcomes, View
 _MOST_LEVELS_APART = 4
 
 
-def missed_terms(models: NuisanceModels, outcomes: Outcomes, overlap: Overlap) -> list[Note]:
-    weighting = models.weighting
-    found = missed_anywhere(models, models.balanced, outcomes, weighting, overlap)
+class Searches:
+    """For what one model of the weights misses. The checks of a fit share its statistics."""
+
+    def __init__(
+        self, models: NuisanceModels, terms: Terms, weighting: Model, overlap: Overlap
+    ) -> None:
+        self.models, self.terms, self.weighting, self.overlap = models, terms, weighting, overlap
+
+    @classmethod
+    def of(cls, models: NuisanceModels, overlap: Overlap) -> "Searches":
+        return cls(models, models.balanced, models.weighting, overlap)
+
+    @cached_property
+    def first(self) -> Search:
+        """Among all the rows and levels."""
+        models, weighting = self.models, self.models.stand_in(self.weighting)
+        return Search(models.sample, self.terms, weighting, self.overlap, models.sensitivity)
+
+
+def missed_terms(searches: Searches, outcomes: Outcomes) -> list[Note]:
+    models, weighting = searches.models, searches.weighting
+    found = missed_anywhere(searches, outcomes)
     if found is None:
         return []
     term, place = found
@@ -39,20 +59,18 @@ def missed_terms(models: NuisanceModels, outcomes: Outcomes, overlap: Overlap) -
     return [Note(NoteKind.MISSED_TERM, text)]
 
 
-def missed_anywhere(
-    models: NuisanceModels, terms: Terms, outcomes: Outcomes, weighting: Model, overlap: Overlap
-) -> tuple[str, str] | None:
+def missed_anywhere(searches: Searches, outcomes: Outcomes) -> tuple[str, str] | None:
     """A term that biases some measure, and which in words, unless it is the mean."""
-    if not _can_search(outcomes, weighting):
+    if not _can_search(outcomes, searches.weighting):
         return None
-    outcomes, weighting = _beside_columns(models, outcomes), models.stand_in(weighting)
-    search = Search(models.sample, terms, weighting, overlap, models.sensitivity)
+    models, overlap, search = searches.models, searches.overlap, searches.first
+    outcomes, weighting = _beside_columns(models, outcomes), models.stand_in(searches.weighting)
     if term := search.given(outcomes):
         return term, ""
     for place, target in _beyond_the_mean(models, search.rows, overlap.weights):
         if term := search.by_least_squares([model for model, _ in outcomes], target):
             return term, f" {place}"
-    term = _in_other_views(models, terms, View(outcomes, weighting, overlap))
+    term = _in_other_views(models, searches.terms, View(outcomes, weighting, overlap))
     return None if term is None else (term, "")
 
 

@@ -61,13 +61,13 @@ class Search:
         self._sensitivity = sensitivity
         self.rows = form.examined(overlap.weights, min(sensitivity, _MOST_TIMES_THE_ROWS))
         """Those examined."""
-        self._examined = Examined(sample, terms, overlap.weights, self.rows)
-        self._lopsided = least_statistic(self._examined, sensitivity)
+        self.examined = Examined(sample, terms, overlap.weights, self.rows)
+        self._lopsided = least_statistic(self.examined, sensitivity)
         levels = [
             Fitted(weighting, weighting.target == level, chance)
             for level, chance in list(enumerate(overlap.probabilities.T))[1:]
         ]
-        self._weighting = Side.of(self._examined, levels)
+        self.weighting = Side.of(self.examined, levels)
         self._linear: dict[Hashable, form.Equation] = {}
         """Least squares on each outcome model's columns."""
         self._balanced: set[str] = set()
@@ -91,7 +91,7 @@ class Search:
 
         A linear model misses much of an indicator, so only a sure statistic counts.
         """
-        equations, rows, weights = [], self.rows, self._examined.weights
+        equations, rows, weights = [], self.rows, self.examined.weights
         for model in outcomes:
             if model.identity not in self._linear:
                 linear = replace(model, kind="signal", learner=GLM)
@@ -100,25 +100,25 @@ class Search:
                 )
             if len(self._linear[model.identity].rows) > 1:
                 equations.append(self._linear[model.identity].for_target(target))
-        return self._worst(Side(self._examined, equations), _BEYOND_THE_MEAN) if equations else None
+        return self._worst(Side(self.examined, equations), _BEYOND_THE_MEAN) if equations else None
 
     def _side_of(self, outcomes: Sequence[tuple[Model, Array]]) -> Side:
-        return Side.of(self._examined, [Fitted(m, m.target, own) for m, own in outcomes])
+        return Side.of(self.examined, [Fitted(m, m.target, own) for m, own in outcomes])
 
     def _weights_miss_no_product(self) -> bool:
         """By the rough statistics."""
-        return not (self._weighting.products > _PRODUCT_SCREEN).any()
+        return not (self.weighting.products > _PRODUCT_SCREEN).any()
 
     def _worst(self, outcome: Side, bar: _Bar) -> str | None:
         """A square or product comes first, and what all the rows say of a term stands."""
-        orders = [(outcome, self._weighting), (self._weighting, outcome)][: 1 + bar.both_ways]
+        orders = [(outcome, self.weighting), (self.weighting, outcome)][: 1 + bar.both_ways]
         for lopsided, on_some in (
             (lopsided_products, self._of_products),
             (lopsided_patterns, self._of_patterns),
         ):
             settled: dict[str, float] = {}
             for sure, other in orders if self._lopsided < math.inf else ():
-                candidates = lopsided(self._examined, sure, other, self._lopsided)
+                candidates = lopsided(self.examined, sure, other, self._lopsided)
                 settled |= self._on_all_rows(candidates, sure, other, bar.on_all)
             if term := _largest(settled) or _largest(on_some(outcome, bar.on_some, settled)):
                 return term
@@ -130,12 +130,12 @@ class Search:
         """The biases from the likeliest squares and products, but for those that are `settled`."""
         if self._weights_miss_no_product():
             return {}
-        in_both = np.minimum(outcome.products, self._weighting.products)
-        terms = {at: self._examined.product_term(at) for at in _shortlist(in_both, _PRODUCT_SCREEN)}
+        in_both = np.minimum(outcome.products, self.weighting.products)
+        terms = {at: self.examined.product_term(at) for at in _shortlist(in_both, _PRODUCT_SCREEN)}
         if not (shortlist := [at for at, term in terms.items() if term not in settled]):
             return {}
         among_many = -special.ndtri(math.sqrt(_FALSE_ALARMS / len(in_both)) / 2)
-        columns = self._examined.products(shortlist)
+        columns = self.examined.products(shortlist)
         biases = self._biases(outcome, columns, columns, max(_PRODUCT_STATISTIC, among_many, least))
         return {terms[at]: bias for at, bias in zip(shortlist, biases, strict=True)}
 
@@ -147,7 +147,7 @@ class Search:
         What the one model misses of a pattern is a single column, which is then tested in the
         other. So a pattern counts only if both miss the same part of it.
         """
-        patterns, weighting = self._examined.patterns, self._weighting
+        patterns, weighting = self.examined.patterns, self.weighting
         if not (weighting.patterns > _PATTERN_SCREEN).any():
             return {}
         likeliest = _shortlist(np.minimum(weighting.patterns, outcome.patterns), _PATTERN_SCREEN)
@@ -162,13 +162,13 @@ class Search:
         self, outcome: Side, for_outcome: Array, for_weighting: Array, critical: float
     ) -> Array:
         """For each candidate column, the bias that it implies; zero unless both models miss it."""
-        in_weighting = self._weighting.tested(for_weighting)
-        weaker = normal(in_weighting, len(self._weighting.equations))
+        in_weighting = self.weighting.tested(for_weighting)
+        weaker = normal(in_weighting, len(self.weighting.equations))
         if weaker.max() <= critical:
             return np.zeros(len(weaker))
         in_outcome = outcome.tested(for_outcome)
         weaker = np.minimum(weaker, normal(in_outcome, len(outcome.equations)))
-        count, used = len(self.rows), self._examined.used
+        count, used = len(self.rows), self.examined.used
         luck = math.sqrt(1 - count / used)  # how far a statistic may be off in a subsample
         product = np.maximum(np.sqrt([in_outcome, in_weighting]) - luck, 0).prod(axis=0)
         return np.asarray(
@@ -180,14 +180,14 @@ class Search:
     ) -> dict[str, float]:
         """The biases from what the `sure` side misses badly, with the other tested on all rows."""
         harmless = {each.term: 0.0 for each in candidates}
-        if not candidates or (other is self._weighting and harmless.keys() <= self._balanced):
+        if not candidates or (other is self.weighting and harmless.keys() <= self._balanced):
             return harmless
-        columns = [each.column(self._examined) for each in candidates]
+        columns = [each.column(self.examined) for each in candidates]
         critical = max(-special.ndtri(_FALSE_ALARMS / len(candidates)), least)
         on_all = other.tested_on_all(columns, critical)
         weaker = normal(on_all, len(other.equations))
         if weaker.max() <= critical:
-            if other is self._weighting:  # another measure need not ask again
+            if other is self.weighting:  # another measure need not ask again
                 self._balanced |= {each.term for each in candidates if each.part is None}
             return harmless
         on_some = sure.tested(form.stacked(columns, self.rows))

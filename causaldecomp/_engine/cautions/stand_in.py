@@ -14,12 +14,16 @@ _TIMES_THE_ROWS = 2.0
 """Of those that a search examines. The coefficients' error then adds next to nothing to a test."""
 
 
+def rows_to_fit(model: Model, weights: Array) -> Array:
+    """Some of a long sample's will do, unless a wide factor has rare levels to miss."""
+    needs_all = bool(model.features.values.factors)
+    return np.flatnonzero(weights) if needs_all else examined(weights, _TIMES_THE_ROWS)
+
+
 class StandIn:
     def __init__(self, model: Model, weights: Array) -> None:
-        """Some of a long sample's rows will do, unless a wide factor has rare levels to miss."""
         self.model, self._values, self.size = model, model.features.values, len(weights)
-        needs_all = bool(self._values.factors)
-        self.rows = np.flatnonzero(weights) if needs_all else examined(weights, _TIMES_THE_ROWS)
+        self.rows = rows_to_fit(model, weights)
         self._regression = Regression.on(model.basis, weights, self.rows)
         self.weights = self._regression.weights
         """Of its rows, summing to one."""

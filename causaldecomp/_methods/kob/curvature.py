@@ -5,15 +5,15 @@ noisy than the odds, and the other group's rows can bear it out.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from ..._engine.cautions.one_model import BEYOND_CHANCE, is_large
-from ..._engine.sample import Sample
-from ..._inference.estimate import Estimate, on_all_rows
-from ..._nuisance.families import LeastSquares
+from ..._inference.estimate import Estimate
 from ..._nuisance.glm import Regression
 from ..._types import Array
+from .added import InOneGroup
 from .counterfactual import Counterfactual
 from .equations import Terms, moved_by_a_bias
 
@@ -29,29 +29,16 @@ def bias_from_a_curve(split: Counterfactual, outcome: Array, terms: Terms) -> fl
     if not model.is_least_squares or not (spread := predicted.std()) > 0:
         return 0.0
     square = ((predicted - predicted.mean()) / spread) ** 2
-    rest, coefficient = _added(split.regression, square, outcome)
+    model, weights = replace(model, target=outcome), split.groups[split.reference].weights
+    (own,) = InOneGroup(sample, model, split.regression, weights).each_added(square[None])
     other = split.groups[split.other].weights
-    bias, own = coefficient * float(other @ rest), _statistic(sample, coefficient)
-    if abs(own) < _LEAST_STATISTIC or not is_large(sample, bias, moved_by_a_bias(terms)):
+    bias = own.coefficient * float(other @ own.effect)
+    moved = moved_by_a_bias(terms)
+    if abs(own.statistic) < _LEAST_STATISTIC or not is_large(sample, Estimate(bias), moved):
         return 0.0
-    if abs(own) > BEYOND_CHANCE:
-        return bias.value
+    if abs(own.statistic) > BEYOND_CHANCE:
+        return bias
     regression = Regression.on(model.basis, other, np.flatnonzero(other))
-    in_other = _statistic(sample, _added(regression, square, outcome)[1])
-    together = math.copysign(1, own) * (own + in_other) / math.sqrt(2)
-    return bias.value if together > _IN_BOTH else 0.0
-
-
-def _added(regression: Regression, column: Array, outcome: Array) -> tuple[Array, Estimate]:
-    """What the regression leaves of a column on all rows, and the coefficient it would get."""
-    values = regression.all_values
-    weights = on_all_rows(regression.weights, regression.rows, len(column))
-    rest = column - values @ (regression.inverse_gram @ ((weights * column) @ values))
-    if not (variance := weights @ rest**2) > 1e-10 * (weights @ column**2):
-        return rest, Estimate(0.0)
-    scores = weights * rest / variance * (outcome - regression.fit(LeastSquares(), outcome)(values))
-    return rest, Estimate.of(scores.sum(), scores)
-
-
-def _statistic(sample: Sample, coefficient: Estimate) -> float:
-    return coefficient.value / (sample.rough_error(coefficient) + 1e-300)
+    (theirs,) = InOneGroup(sample, model, regression, other).each_added(square[None])
+    together = math.copysign(1, own.statistic) * (own.statistic + theirs.statistic) / math.sqrt(2)
+    return bias if together > _IN_BOTH else 0.0

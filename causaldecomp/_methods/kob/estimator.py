@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._engine.cautions.missed import Searches
 from ..._engine.cautions.overlap import FAR_UNMATCHED
 from ..._engine.estimator import Estimator, SampleFit
 from ..._engine.fitted import FittedModel
@@ -36,6 +37,7 @@ from .one_model import of_one_model
 from .refits import missed_in_refits
 from .reweighted import Reweighted
 from .settings import FollowUp, Settings
+from .shared_terms import shared_term
 from .split import INTERCEPT, Parts, Split, groups_of, means_of
 from .thin_parts import thin_parts
 from .threefold import missed_as_reference
@@ -71,6 +73,7 @@ class Kob(Estimator):
         without = {name: self._split(each, groups, fitter) for name, each in models.without.items()}
         fit, measuring = SampleFit({}), models.measures.under(fitter.weights, fitter.values_only)
         by_measure: dict[Measure, Terms] = {}
+        means_without: dict[str, Terms] = {}
         for batch in measuring.batches(fitter.abridged):
             means = means_of(batch, groups)
             terms = full.terms(batch, means)
@@ -81,7 +84,10 @@ class Kob(Estimator):
                 fit.estimates |= self._by_group(
                     measure, {("mean", A): means[at].a, ("mean", B): means[at].b}
                 )
-                parts = self._refitted(terms[at], {name: rest[name][at] for name in rest})
+                shorter = {name: rest[name][at] for name in rest}
+                if measure == MEAN:
+                    means_without = shorter
+                parts = self._refitted(terms[at], shorter)
                 if measure.quantile is not None:
                     named = {f"the part of {name}": part for name, part in parts.items()}
                     measuring.steps.check(measure.quantile, named or terms[at])
@@ -92,13 +98,15 @@ class Kob(Estimator):
         fit.estimates |= self._by_group(MEAN, full.by_group())
         fit.notes += measuring.steps.notes(models.options, subject=self._settings.follow_up)
         if without and not fitter.values_only:
-            fit.notes += missed_in_refits(without, measuring.target(MEAN).values)
+            fit.notes += missed_in_refits(without, measuring, means_without)
         if fitter.describes:
             self._describe(fit, full, fitter)
             assert fit.overlap is not None
             fit.notes += [*measuring.notes(groups, fit.overlap), *full.notes]
-            fit.checks.append(partial(of_one_model, full, measuring, by_measure, fit.overlap))
+            fit.searches = searches = Searches.of(models, fit.overlap)
+            fit.checks.append(partial(of_one_model, full, measuring, by_measure, searches))
             if isinstance(full, Counterfactual | Reweighted):
+                fit.checks.append(partial(shared_term, full, measuring, by_measure[MEAN], searches))
                 fit.checks.append(partial(unseen_tail, fit, full, measuring, by_measure[MEAN]))
         return fit
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from ..._engine.cautions.missed import missed_terms
+from ..._engine.cautions.missed import Searches, missed_terms
 from ..._engine.cautions.one_model import is_biased, is_large, is_saturated, unspanned
 from ..._engine.overlap import Overlap
 from ..._inference.distribution import weighted_mean
@@ -27,25 +27,25 @@ _USE_TWO = 'Use estimator="dr", or add squares and products to the formula.'
 
 
 def of_one_model(
-    split: Split, measuring: Measuring, terms: Mapping[Measure, Terms], overlap: Overlap
+    split: Split, measuring: Measuring, terms: Mapping[Measure, Terms], searches: Searches
 ) -> list[Note]:
     """Machine learners have a warning of their own, and a pooled model defines its estimand."""
     if not (split.models.all_parametric and isinstance(split, Counterfactual | Reweighted)):
         return []
     notes: list[Note] = []
     if isinstance(split, Reweighted):
-        notes = _of_reweighted(split, measuring, terms, overlap)
+        notes = _of_reweighted(split, measuring, terms, searches)
     elif split.given.outcome is None:
-        notes = _of_weighting(split, measuring, terms, overlap)
+        notes = _of_weighting(split, measuring, terms, searches)
     elif split.given.group is None:
-        notes = _of_regression(split, measuring, terms, overlap)
+        notes = _of_regression(split, measuring, terms, searches.overlap)
     if any(note.serious for note in notes):
         return notes
     return _of_curved_targets(split, measuring, terms) or notes
 
 
 def _of_weighting(
-    split: Counterfactual, measuring: Measuring, terms: Mapping[Measure, Terms], overlap: Overlap
+    split: Counterfactual, measuring: Measuring, terms: Mapping[Measure, Terms], searches: Searches
 ) -> list[Note]:
     """Least squares stands in for the outcome model. Right odds balance its predictions."""
     stand_in = split.stand_in(measuring.target(MEAN).values)
@@ -61,17 +61,17 @@ def _of_weighting(
         (reweighted,) = split.means([Target(values)])
         return reweighted - weighted_mean(other, values)
 
-    if notes := missed_terms(split.models, [(stand_in.model, stand_in.predicted)], overlap):
+    if notes := missed_terms(searches, [(stand_in.model, stand_in.predicted)]):
         return notes
     return _notes(_OUT_OF_BALANCE, split, terms, imbalance, observed=True)
 
 
 def _of_reweighted(
-    split: Split, measuring: Measuring, terms: Mapping[Measure, Terms], overlap: Overlap
+    split: Split, measuring: Measuring, terms: Mapping[Measure, Terms], searches: Searches
 ) -> list[Note]:
     """Its `reweighting_error` shows an imbalance in the formula's own terms only."""
     stand_in = split.stand_in(measuring.target(MEAN).values)
-    if notes := missed_terms(split.models, [(stand_in.model, stand_in.predicted)], overlap):
+    if notes := missed_terms(searches, [(stand_in.model, stand_in.predicted)]):
         return notes
     errors = {measure: own["reweighting_error"] for measure, own in terms.items()}
     return _notes(_OUT_OF_BALANCE, split, terms, errors.__getitem__, observed=True)

@@ -8,25 +8,29 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from ..._engine.cautions.linear import is_examined
-from ..._engine.cautions.missed import missed_anywhere
+from ..._engine.cautions.missed import Searches, missed_anywhere
 from ..._engine.overlap import Overlap
 from ..._engine.weighting import by_level
 from ..._messages import listing
 from ..._notes import Note, NoteKind
 from ..._nuisance.crossfit import Log
-from ..._types import Array
 from .counterfactual import Counterfactual
+from .equations import Terms
+from .measures import MEAN, Measuring
 from .settings import FollowUp
+from .shared_terms import worst_shared
 from .split import Split
 
 
-def missed_in_refits(without: Mapping[str, Split], outcome: Array) -> list[Note]:
-    """`without` holds the splits that lack some terms, by block. `outcome` is the mean's target."""
+def missed_in_refits(
+    without: Mapping[str, Split], measuring: Measuring, means: Mapping[str, Terms]
+) -> list[Note]:
+    """`without` holds the splits that lack some terms, by block. `means` holds their tables."""
     found: dict[str, str] = {}
     for name, split in without.items():
         if not (isinstance(split, Counterfactual) and split.given.terms):
             continue
-        if missed := is_examined(*split.models.declared) and _missed(split, outcome):
+        if missed := is_examined(*split.models.declared) and _missed(split, measuring, means[name]):
             term, place = missed
             shorter = "up to" if split.settings.follow_up is FollowUp.SEQUENTIAL else "without"
             found.setdefault(term, f"{term} ({shorter} {name}{place and ','}{place})")
@@ -42,7 +46,8 @@ def missed_in_refits(without: Mapping[str, Split], outcome: Array) -> list[Note]
     return [Note(NoteKind.MISSED_TERM, text, subject="refits")]
 
 
-def _missed(split: Counterfactual, outcome: Array) -> tuple[str, str] | None:
+def _missed(split: Counterfactual, measuring: Measuring, mean: Terms) -> tuple[str, str] | None:
+    outcome = measuring.target(MEAN).values
     models, given, terms = split.models, split.given, split.given.terms
     fold = replace(split.fitter, robust=False, log=Log()).whole()
     if given.outcome is None:
@@ -54,4 +59,8 @@ def _missed(split: Counterfactual, outcome: Array) -> tuple[str, str] | None:
     chance = split.predictions.get("group")
     chances = by_level(fold.predict(of_group) if chance is None else chance)
     overlap = Overlap("group", split.sample.groups, chances, split.compared)
-    return missed_anywhere(models, terms, outcomes, of_group, overlap)
+    searches = Searches(models, terms, of_group, overlap)
+    if found := missed_anywhere(searches, outcomes):
+        return found
+    shared = worst_shared(split, measuring, mean, searches)
+    return None if shared is None else (shared.term, "")

@@ -13,6 +13,7 @@ from ..._engine.cautions import form
 from ..._engine.cautions.examined import Examined
 from ..._engine.cautions.stand_in import StandIn
 from ..._engine.cautions.working_model import WorkingModel
+from ..._engine.sample import Sample
 from ..._inference.estimate import Estimate
 from ..._types import Array
 from .counterfactual import Counterfactual
@@ -24,7 +25,7 @@ from .split import Split
 _SKEWED = 0.75
 _LARGE, _BEYOND_CHANCE = 0.75, 2.3
 """In standard errors of a term, and of the imbalance."""
-_BELIEF, _BELIEF_AT_THE_MEAN, _DOUBT = 1.0, 0.5, 0.5
+_BELIEF, _BELIEF_AT_THE_MEAN, DOUBT = 1.0, 0.5, 0.5
 """How much of the working model's curve is expected, before the rows are asked, give or take.
 
 A mean can be linear however skewed the outcome is.
@@ -46,7 +47,7 @@ def biases_from_shapes(
     if not measures:
         return {}
     sample, stand_in = split.sample, split.stand_in(measuring.target(MEAN).values)
-    model, imbalance = WorkingModel(stand_in, sample.outcome), _imbalance(split)
+    model, imbalance = WorkingModel(stand_in, sample.outcome), imbalance_of(split)
     found = {}
     for measure in measures:
         target = measuring.linearized(split, measure)
@@ -55,35 +56,37 @@ def biases_from_shapes(
         if curve @ curve <= 1e-12 * (expected @ expected):  # as with a single factor
             continue
         implied = Estimate.of(imbalance @ curve, imbalance * curve)
-        if abs(implied.value) <= _BEYOND_CHANCE * sample.rough_error(implied):
+        if not is_beyond_chance(sample, implied):
             continue
         belief = _BELIEF_AT_THE_MEAN if measure == MEAN and not split.settings.ranks else _BELIEF
         size = implied.value * _borne_out(split, stand_in, curve, target, belief)
-        own = terms[measure]  # where `explained` has only the linear part, the rest takes the curve
-        moved = own.get("specification_error", own["explained"]), own["unexplained"]
-        least = min(map(sample.rough_error, moved))
-        if abs(size) > _LARGE * least > 0:
+        if is_large_for_a_curve(sample, size, terms[measure]):
             found[measure] = Bias(size, curve)
     return found
+
+
+def is_beyond_chance(sample: Sample, imbalance: Estimate) -> bool:
+    return abs(imbalance.value) > _BEYOND_CHANCE * sample.rough_error(imbalance)
+
+
+def is_large_for_a_curve(sample: Sample, bias: float, terms: Terms) -> bool:
+    """Where `explained` has only the linear part, the specification error takes the curve."""
+    moved = terms.get("specification_error", terms["explained"]), terms["unexplained"]
+    return abs(bias) > _LARGE * min(map(sample.rough_error, moved)) > 0
 
 
 def likeliest_term(split: Split, curve: Array) -> str | None:
     """Of the squares and products that are plainly out of balance, the one most like the curve."""
     sample, weights = split.sample, split.fitter.weights
     examined = Examined(sample, split.given.terms, weights, np.flatnonzero(weights))
-
-    def chi_squares(scores: Array) -> Array:
-        own = scores[examined.rows]
-        return np.asarray(form.screened_by(own, examined.covariates)[examined.pairs])
-
-    out_of_balance = chi_squares(_imbalance(split))
+    out_of_balance = examined.screened(imbalance_of(split))
     if not (is_plain := out_of_balance > _PLAIN_IMBALANCE).any():
         return None
-    alike = chi_squares(split.groups[split.reference].weights * curve)
+    alike = examined.screened(split.groups[split.reference].weights * curve)
     return examined.product_term(int(np.argmax(is_plain * out_of_balance * alike)))
 
 
-def _imbalance(split: Split) -> Array:
+def imbalance_of(split: Split) -> Array:
     """The weights that the counterfactual stands for, less those that it has."""
     return np.asarray(split.groups[split.other].weights - split.weights)
 
@@ -107,5 +110,5 @@ def _borne_out(
     weights = split.groups[split.reference].weights * curve
     scores = weights * (target - stand_in.predict(target)) / (weights @ curve + 1e-300)
     coefficient = Estimate.of(scores.sum(), scores)
-    trust = _DOUBT**2 / (_DOUBT**2 + split.sample.rough_error(coefficient) ** 2)
+    trust = DOUBT**2 / (DOUBT**2 + split.sample.rough_error(coefficient) ** 2)
     return max(belief + trust * (coefficient.value - belief), 0.0)

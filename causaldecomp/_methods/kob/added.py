@@ -1,0 +1,55 @@
+"""What one more column would do to a model of the outcome in one group."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._engine.cautions import form
+from ..._engine.sample import Sample
+from ..._inference.estimate import Estimate
+from ..._nuisance.glm import Regression
+from ..._nuisance.model import Model
+from ..._types import Array
+
+
+class Added(NamedTuple):
+    effect: Array
+    """On all the rows, how far a coefficient of one would move the prediction."""
+    coefficient: float
+    error: float
+    """Infinite where the group's rows cannot tell."""
+
+    @property
+    def statistic(self) -> float:
+        return self.coefficient / self.error
+
+
+class InOneGroup:
+    def __init__(
+        self, sample: Sample, model: Model, regression: Regression, weights: Array
+    ) -> None:
+        """`weights` are the group's, on all the rows. The `regression` may have only some."""
+        self._sample, values = sample, regression.all_values
+        predicted = regression.fit(model.family, model.target)(values)
+        self.scores = weights * (model.target - predicted)
+        self._curvature = form.curvature(model, predicted)
+        self._curved = form.newton_weights(weights, self._curvature)
+        if not model.is_least_squares:
+            regression = Regression(values, self._curved, regression.rows)
+        self._regression = regression
+
+    def each_added(self, columns: Array) -> list[Added]:
+        """Each row of `columns` alone, by one Newton step."""
+        regression = self._regression
+        fitted = columns if regression.rows is None else columns.take(regression.rows, axis=1)
+        moments = (regression.weights * fitted) @ regression.values
+        rests = columns - regression.all_values.products(regression.inverse_gram @ moments.T)
+        return list(map(self._added, columns, rests))
+
+    def _added(self, column: Array, rest: Array) -> Added:
+        effect, information = self._curvature * rest, self._curved @ rest**2
+        if not information > 1e-10 * (self._curved @ column**2):
+            return Added(effect, 0.0, np.inf)
+        scores = self.scores * rest / information
+        error = self._sample.rough_error(Estimate.of(0, scores))
+        return Added(effect, float(scores.sum()), error or np.inf)
