@@ -30,6 +30,7 @@ class NoteKind(Enum):
     OMITTED_TERM = auto()
     OMITTED_TREATMENT = auto()
     MISSED_TERM = auto()
+    UNTESTED_TERM = auto()
     LINEAR_BEYOND_THE_MEAN = auto()
     COMMON_EFFECTS = auto()
 

@@ -20,6 +20,7 @@ _TOPICS = {
     NoteKind.OMITTED_TERM: "an omitted term",
     NoteKind.OMITTED_TREATMENT: "an omitted treatment",
     NoteKind.MISSED_TERM: "a term that the models miss",
+    NoteKind.UNTESTED_TERM: "an untested term",
     NoteKind.LINEAR_BEYOND_THE_MEAN: "a linear model beyond the mean",
     NoteKind.COMMON_EFFECTS: "common effects",
     NoteKind.LEARNER_CAVEAT: "the choice of learner",

@@ -174,6 +174,51 @@ def test_steps_in_the_outcome_or_the_shares_alone_are_no_cause(dropping_out, dip
     assert "steps" not in said(cd.equalize(FORMULA, schooled(dropping_out, diploma)))
 
 
+@pytest.mark.parametrize("estimator", ["imputation", "regression", "dr"])
+def test_steps_that_a_sample_cannot_rule_out_get_a_note_with_their_reach(estimator):
+    """The reference is Hausman's interval for the gap between regressions with and without them."""
+    data, with_steps = schooled(dropping_out=0.6, diploma=0), "y ~ factor(m) | g | z"
+    straight, free = (cd.equalize(f, data, estimator="regression") for f in (FORMULA, with_steps))
+    noise = np.sqrt(free.bse["reduction"] ** 2 - straight.bse["reduction"] ** 2)
+    reach = abs(free.params - straight.params)["reduction"] + 1.96 * noise
+
+    fit = cd.equalize(FORMULA, data, estimator=estimator)
+    (stated,) = re.findall(r"differ in factor\(m\).* by up to ([\d.]+),", " ".join(fit.notes))
+    assert float(stated) == pytest.approx(reach, rel=0.3)
+    assert not said(fit)
+    assert "factor(m)" not in " ".join(cd.equalize(with_steps, data, estimator=estimator).notes)
+
+
+def earning(seed, of_log, unit=1.0, size=2500):
+    """The minority's incomes vary less."""
+    r = np.random.default_rng(seed)
+    g, z = (r.random(size) < 0.25) * 1, r.normal(size=size)
+    m = r.lognormal(0.1 * g, 0.8 - 0.4 * g)
+    y = r.normal(0.4 * m + of_log * np.log(m) + 0.3 * z + 0.3 * g)
+    return pd.DataFrame({"y": y, "m": unit * m, "z": z, "g": g})
+
+
+@pytest.mark.parametrize("unit", [1.0, 30_000.0])
+@pytest.mark.parametrize("estimator", ["imputation", "regression"])
+def test_a_slight_logarithm_of_a_skewed_mediator_is_seldom_missed_in_silence(estimator, unit):
+    of_log, missed, unwarned, silent = -0.2, [], [], []
+    truth = 0.4 * (np.exp(0.18) - np.exp(0.32)) + 0.1 * of_log
+    for seed in range(30):
+        fit = cd.equalize("y ~ m | g + z", earning(seed, of_log, unit), estimator=estimator)
+        low, high = fit.conf_int().loc["reduction"]
+        missed.append(not low < truth < high)
+        unwarned.append(missed[-1] and not said(fit))
+        silent.append(unwarned[-1] and "ns(m, 6)" not in " ".join(fit.notes))
+    assert np.mean(missed) > 0.5
+    assert np.mean(unwarned) < 0.3
+    assert np.mean(silent) < 0.1
+
+
+def test_a_skewed_mediator_with_a_linear_effect_is_no_cause():
+    fits = (cd.equalize("y ~ m | g + z", earning(seed, 0.0)) for seed in range(30))
+    assert np.mean([bool(said(fit)) for fit in fits]) <= 0.15
+
+
 def test_a_strong_square_of_a_confounder_with_another_spread_is_named():
     named = []
     for seed in range(12):

@@ -138,6 +138,27 @@ def test_it_is_named_for_the_shorter_models_of_a_table_that_refits():
         fit.net_contributions()
 
 
+def test_a_term_too_slight_to_detect_gets_a_note_that_bounds_its_bias():
+    truth, within = explained(diplomas, strength=0.4), []
+    for seed in range(SAMPLES):
+        fit = cd.kob(FORMULA.format(""), drawn(diplomas, seed, strength=0.4))
+        if not said(fit):
+            (bound,) = re.findall(
+                r"differ in factor\(x\).* by up to ([\d.]+),", " ".join(fit.notes)
+            )
+            nearest = np.clip(truth, *fit.conf_int().loc["explained"])
+            within.append(abs(truth - nearest) < float(bound))
+    assert len(within) >= SAMPLES / 3
+    assert all(within)
+
+
+def test_there_is_no_such_note_with_the_term_or_where_the_groups_are_alike_in_it():
+    data = drawn(diplomas, strength=0.0)
+    assert "too small to detect" in " ".join(cd.kob(FORMULA.format(""), data).notes)
+    assert not cd.kob("y ~ factor(x) + z | g", data).notes
+    assert not cd.kob("y ~ z + factor(k) | g", data).notes
+
+
 def test_copies_within_a_cluster_are_no_evidence():
     def with_copies(seed):
         data = drawn(diplomas, seed, size=1000, strength=0.0)

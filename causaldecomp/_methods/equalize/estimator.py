@@ -17,7 +17,7 @@ from ..._engine.sample import Sample
 from ..._engine.weighting import NUMERICAL_ZERO, by_level, inverse, through_levels
 from ..._inference.estimate import Estimate
 from ..._inference.traced import plain, stabilize
-from ..._notes import Note, NoteKind
+from ..._notes import Note, NoteKind, any_of
 from ..._nuisance.crossfit import Fitter
 from ..._nuisance.families import LeastSquares
 from ..._nuisance.fit import Fit
@@ -96,9 +96,17 @@ class _Equalization(Estimator):
         chances, reductions = fit.overlap.probabilities, self._reductions(fit)
         # Steps come first, or they would pass for a curve, which no spline then follows.
         index = model.features.values.index(outcome.coefficients)
-        return self._missed_steps(model, outcome.family.mean(index), fit) or missed_by_outcome(
-            self.sample, model, outcome, index, weights, chances, reductions
+        fitted = Fitted(model, model.target, outcome.family.mean(index))
+        steps = partial(missed_steps, self.sample, fitted, fit.overlap, reductions)
+        others = partial(
+            missed_by_outcome, self.sample, model, outcome, index, weights, chances, reductions
         )
+        notes: list[Note] = []
+        for check in (steps, others, partial(steps, logs=True)):
+            if any_of(found := check(), NoteKind.MISSED_TERM):
+                return found
+            notes += [note for note in found if not any_of(notes, note.kind)]
+        return notes
 
     def _missed_steps(self, model: Model, predicted: Array, fit: SampleFit) -> list[Note]:
         assert fit.overlap is not None

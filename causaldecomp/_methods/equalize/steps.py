@@ -1,9 +1,11 @@
-"""The note on steps in a mediator's effect, such as a diploma's among years of schooling.
+"""The notes on steps in a mediator's effect, such as a diploma's among years of schooling.
 
 They bias the reduction only as far as the groups' shares of the mediator's values differ in steps
-too. So that difference, which owes nothing to the outcome, is the one column that is tested.
+too. So that difference, which owes nothing to the outcome, is the one column that is tested. A
+skewed mediator's logarithm is another such column.
 """
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
@@ -11,6 +13,7 @@ import numpy as np
 from scipy import special
 
 from ..._engine.cautions import form, spelling
+from ..._engine.cautions.untested import untested_term
 from ..._engine.overlap import Overlap
 from ..._engine.sample import Sample
 from ..._formula.grammar import factors_of
@@ -27,6 +30,11 @@ _MOST_VALUES, _BINS = 25, 12
 _FALSE_ALARMS = 0.01
 _BEYOND_CHANCE = 0.05
 """The level at which the groups' shares must differ in steps."""
+_TIMES_THE_ROWS = 4
+_SKEWED = 1.0
+_ABOVE_ZERO = 0.1
+"""Where the least value is put before taking logarithms, if the mean lies one further."""
+_MOVED = "the reduction and remaining"
 
 
 class _Steps(NamedTuple):
@@ -38,10 +46,18 @@ class _Steps(NamedTuple):
 
 
 def missed_steps(
-    sample: Sample, outcome: form.Fitted, overlap: Overlap, reductions: Mapping[Pair, Estimate]
+    sample: Sample,
+    outcome: form.Fitted,
+    overlap: Overlap,
+    reductions: Mapping[Pair, Estimate],
+    *,
+    logs: bool = False,
 ) -> list[Note]:
-    """`outcome` is the parametric model on the mediators, and `overlap` the group model's."""
-    if not (found := list(_steps(sample, overlap, reductions))):
+    """`outcome` is the parametric model on the mediators, and `overlap` the group model's.
+
+    With `logs`, the skewed mediators' logarithms are tested in place of the steps.
+    """
+    if not (found := list((_logs if logs else _steps)(sample, overlap, reductions))):
         return []
     weights, columns = overlap.weights, np.array([each.column for each in found])
     rows = form.examined(weights)
@@ -51,34 +67,68 @@ def missed_steps(
     # The part of a column that the model has is missing from the shift as from the information.
     spreads = some**2 @ equation.weights * (weights.sum() / equation.weights.sum())
     critical = special.chdtri(1, _FALSE_ALARMS / len(found))
+    untested: list[Note] = []
     for steps, score, spread, chi_square in zip(found, scores, spreads, chi_squares, strict=True):
         bias = abs(steps.shift * score / (spread or np.inf))
-        if chi_square > critical and bias > LARGE_BIAS * sample.rough_error(steps.reduction):
-            where = "" if goes_in_the_formula(sample, steps.term) else ' in formulas["outcome"]'
+        error = sample.rough_error(steps.reduction)
+        where = "" if goes_in_the_formula(sample, steps.term) else ' in formulas["outcome"]'
+        advice = f"Write it in the mediator's place{where}"
+        if chi_square > critical and bias > LARGE_BIAS * error:
             text = (
                 f"The outcome model would fit better with {steps.term}: the outcome and the "
                 "groups' shares both have steps or bends. That biases the reduction by "
-                f"about {roughly(bias)}, which the intervals do not allow for. Write it in the "
-                f'mediator\'s place{where}, or use estimator="dr", learner="gbm".'
+                f"about {roughly(bias)}, which the intervals do not allow for. {advice}, or use "
+                'estimator="dr", learner="gbm".'
             )
             return [Note(NoteKind.MISSED_TERM, text)]
-    return []
+        if chi_square > 0 and not untested:
+            noise = bias / math.sqrt(chi_square)
+            untested = untested_term(steps.term, bias, noise, error, _MOVED, f"{advice}.")
+    return untested
+
+
+def _numeric_mediators(sample: Sample) -> Iterator[tuple[str, Array]]:
+    variables, moving = sample.variables, mediating(sample)
+    for factor in factors_of(sample.roles.explaining):
+        values = variables[factor]
+        if not is_labels(values) and values.ndim == 1 and variables.columns_of([factor]) <= moving:
+            yield spelling.spelled(factor), values
+
+
+def _standardized(sample: Sample, overlap: Overlap, rows: Array) -> dict[int, Array]:
+    """Each compared group's weights on some `rows`, summing to one."""
+    weights = overlap.at(rows).multipliers() * overlap.weights[rows]
+    of_groups = weights * (sample.groups.codes[rows] == np.array(sample.compared)[:, None])
+    of_groups /= np.maximum(of_groups.sum(axis=1, keepdims=True), 1e-300)
+    return dict(zip(sample.compared, of_groups, strict=True))
+
+
+def _logs(
+    sample: Sample, overlap: Overlap, reductions: Mapping[Pair, Estimate]
+) -> Iterator[_Steps]:
+    """What a straight line leaves of each. A square would follow only the far tail."""
+    rows = form.examined(overlap.weights, _TIMES_THE_ROWS)
+    for name, values in _numeric_mediators(sample):
+        scale = form.Scale.of(values[rows])
+        own = scale.standardized(values[rows])
+        if own @ own**2 < _SKEWED * len(own) or len(_distinct(np.sort(own))) <= _MOST_VALUES:
+            continue
+        straight, standardized = scale.standardized(values), _standardized(sample, overlap, rows)
+        logs = np.log(np.maximum(straight / -own.min() + 1, 0) + _ABOVE_ZERO)
+        column = logs - logs[rows].mean() - straight * (own @ logs[rows] / len(own))
+        for (a, b), reduction in reductions.items():
+            parts = (standardized[b] - standardized[a]) * column[rows]
+            if parts.sum() ** 2 > special.chdtri(1, _BEYOND_CHANCE) * (parts @ parts):
+                yield _Steps(spelling.spline(name), column, float(parts.sum()), reduction)
 
 
 def _steps(
     sample: Sample, overlap: Overlap, reductions: Mapping[Pair, Estimate]
 ) -> Iterator[_Steps]:
-    variables, moving = sample.variables, mediating(sample)
-    rows = form.examined(overlap.weights, 4)
-    weights = overlap.at(rows).multipliers() * overlap.weights[rows]
-    of_groups = weights * (sample.groups.codes[rows] == np.array(sample.compared)[:, None])
-    of_groups /= np.maximum(of_groups.sum(axis=1, keepdims=True), 1e-300)
-    standardized = dict(zip(sample.compared, of_groups, strict=True))
-    for factor in factors_of(sample.roles.explaining):
-        values = variables[factor]
-        if is_labels(values) or values.ndim > 1 or not variables.columns_of([factor]) <= moving:
-            continue
-        own, name = values[rows], spelling.spelled(factor)
+    rows = form.examined(overlap.weights, _TIMES_THE_ROWS)
+    standardized = _standardized(sample, overlap, rows)
+    for name, values in _numeric_mediators(sample):
+        own = values[rows]
         ordered = np.sort(own)
         edges, term = _distinct(ordered), f"factor({name})"
         if len(edges) > _MOST_VALUES:

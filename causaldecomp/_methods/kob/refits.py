@@ -18,7 +18,7 @@ from .counterfactual import Counterfactual
 from .equations import Terms
 from .measures import MEAN, Measuring
 from .settings import FollowUp
-from .shared_terms import worst_shared
+from .shared_terms import tried_in_both, worst_shown
 from .split import Split
 
 
@@ -62,5 +62,5 @@ def _missed(split: Counterfactual, measuring: Measuring, mean: Terms) -> tuple[s
     searches = Searches(models, terms, of_group, overlap)
     if found := missed_anywhere(searches, outcomes):
         return found
-    shared = worst_shared(split, measuring, mean, searches)
+    shared = worst_shown(split.sample, tried_in_both(split, measuring, searches), mean)
     return None if shared is None else (shared.term, "")

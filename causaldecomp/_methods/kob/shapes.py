@@ -70,9 +70,16 @@ def is_beyond_chance(sample: Sample, imbalance: Estimate) -> bool:
 
 
 def is_large_for_a_curve(sample: Sample, bias: float, terms: Terms) -> bool:
+    return abs(bias) > _LARGE * least_error(sample, terms) > 0
+
+
+def least_error(sample: Sample, terms: Terms) -> float:
+    return min(sample.rough_error(terms[name]) for name in moved_by_a_curve(terms))
+
+
+def moved_by_a_curve(terms: Terms) -> tuple[str, str]:
     """Where `explained` has only the linear part, the specification error takes the curve."""
-    moved = terms.get("specification_error", terms["explained"]), terms["unexplained"]
-    return abs(bias) > _LARGE * min(map(sample.rough_error, moved)) > 0
+    return "specification_error" if "specification_error" in terms else "explained", "unexplained"
 
 
 def likeliest_term(split: Split, curve: Array) -> str | None:

@@ -6,6 +6,7 @@ rows just there, and as a rule the two groups' outcomes have much the same shape
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,8 +19,10 @@ from ..._engine.cautions.missed import Searches
 from ..._engine.cautions.patterns import Part
 from ..._engine.cautions.search import Search
 from ..._engine.cautions.stand_in import rows_to_fit
+from ..._engine.cautions.untested import untested_term
+from ..._engine.sample import Sample
 from ..._inference.estimate import Estimate
-from ..._messages import roughly
+from ..._messages import listing, roughly
 from ..._notes import Note, NoteKind
 from ..._nuisance.glm import Regression
 from ..._nuisance.model import Model
@@ -27,7 +30,14 @@ from ..._types import Array
 from .added import Added, InOneGroup
 from .equations import Terms
 from .measures import MEAN, Measuring
-from .shapes import DOUBT, imbalance_of, is_beyond_chance, is_large_for_a_curve
+from .shapes import (
+    DOUBT,
+    imbalance_of,
+    is_beyond_chance,
+    is_large_for_a_curve,
+    least_error,
+    moved_by_a_curve,
+)
 from .split import Split
 
 _OF_BALANCE, _OF_THE_OUTCOME = 0.05, 0.025
@@ -39,46 +49,62 @@ _ROWS_FOR_A_COLUMN = 5
 class Shared(NamedTuple):
     term: str
     bias: float
+    noise: float
+    """The bias's error, if one coefficient serves both groups."""
+    is_shown: bool
+    """Whether that coefficient passes its test."""
 
 
 def shared_term(split: Split, measuring: Measuring, terms: Terms, searches: Searches) -> list[Note]:
     """For an estimator with one reference group. `terms` are those of the mean."""
-    if (found := worst_shared(split, measuring, terms, searches)) is None:
+    sample, tried = split.sample, tried_in_both(split, measuring, searches)
+    advice = f"Add it to {split.models.balanced_in}."
+    if worst := worst_shown(sample, tried, terms):
+        text = (
+            f"The groups differ in {worst.term}, and their rows together show that it bears on the "
+            f"outcome. If it does so where {sample.groups.describe(split.reference)}, leaving it "
+            f"out biases the split of the mean gap by about {roughly(worst.bias)}, which the "
+            f"intervals do not allow for. {advice}"
+        )
+        return [Note(NoteKind.MISSED_TERM, text)]
+    if not tried:
         return []
-    text = (
-        f"The groups differ in {found.term}, and their rows together show that it bears on the "
-        f"outcome. If it does so where {split.sample.groups.describe(split.reference)}, leaving it "
-        f"out biases the split of the mean gap by about {roughly(found.bias)}, which the intervals "
-        f"do not allow for. Add it to {split.models.balanced_in}."
-    )
-    return [Note(NoteKind.MISSED_TERM, text)]
+    term, bias, noise, _ = max(tried, key=lambda each: each.noise)
+    moved = listing(moved_by_a_curve(terms), quote=False)
+    return untested_term(term, bias, noise, least_error(sample, terms), moved, advice)
 
 
-def worst_shared(
-    split: Split, measuring: Measuring, terms: Terms, searches: Searches
-) -> Shared | None:
+def worst_shown(sample: Sample, tried: Sequence[Shared], terms: Terms) -> Shared | None:
+    """None unless its bias is large."""
+    shown = (each for each in tried if each.is_shown)
+    worst = max(shown, key=lambda each: each.bias, default=None)
+    return worst if worst and is_large_for_a_curve(sample, worst.bias, terms) else None
+
+
+def tried_in_both(split: Split, measuring: Measuring, searches: Searches) -> list[Shared]:
+    """The likeliest of the terms that are out of balance."""
     if not is_examined(*split.models.declared):
-        return None
+        return []
     if not (imbalanced := _Imbalanced(searches.first)).count:
-        return None
-    sample, model = split.sample, _outcome_model(split, measuring)
-    sizes = (np.count_nonzero(group.weights) for group in split.groups)
-    if min(sizes) < _ROWS_FOR_A_COLUMN * model.features.values.width:
-        return None
+        return []
+    model, sizes = _outcome_model(split, measuring), searches.overlap.rows
+    if sizes.min() < _ROWS_FOR_A_COLUMN * model.features.values.width:
+        return []
     reference, other = (_fitted(split, model, g) for g in (split.reference, split.other))
     names, columns = imbalanced.likeliest(other.scores)
     critical, imbalance = _critical(_OF_THE_OUTCOME, imbalanced.count), imbalance_of(split)
-    biases = {}
+    found = []
     tried = zip(names, reference.each_added(columns), other.each_added(columns), strict=True)
     for term, own, theirs in tried:
-        if abs(_statistic_of_both(own, theirs)) > critical:
-            gap = Estimate.of(float(imbalance @ own.effect), imbalance * own.effect)
-            if is_beyond_chance(sample, gap):
-                biases[term] = abs(gap.value * _likely_coefficient(own, theirs))
-    worst = max(biases, key=biases.__getitem__, default=None)
-    if worst is None or not is_large_for_a_curve(sample, biases[worst], terms):
-        return None
-    return Shared(spelling.advised(worst), biases[worst])
+        precision = math.hypot(1 / own.error, 1 / theirs.error)
+        gap = Estimate.of(float(imbalance @ own.effect), imbalance * own.effect)
+        if precision and is_beyond_chance(split.sample, gap):
+            statistic = (own.statistic / own.error + theirs.statistic / theirs.error) / precision
+            likely = _likely_coefficient(own, theirs)
+            bias = abs(gap.value * likely) if likely * statistic > 0 else 0.0
+            noise = abs(gap.value) / precision
+            found.append(Shared(spelling.advised(term), bias, noise, abs(statistic) > critical))
+    return found
 
 
 class _Imbalanced:
@@ -129,17 +155,10 @@ def _fitted(split: Split, model: Model, group: int) -> InOneGroup:
     return InOneGroup(split.sample, model, regression, weights)
 
 
-def _statistic_of_both(own: Added, theirs: Added) -> float:
-    """That of one coefficient for both, in which each counts by its precision."""
-    weighted = own.statistic / own.error + theirs.statistic / theirs.error
-    return weighted / (math.hypot(1 / own.error, 1 / theirs.error) or math.inf)
-
-
 def _likely_coefficient(own: Added, theirs: Added) -> float:
     """The reference group's, drawn to the other's as far as it is unsure."""
     if math.isinf(theirs.error):
         return own.coefficient
     doubt = math.hypot(DOUBT * theirs.coefficient, theirs.error)
     trust = 1 / (1 + (own.error / doubt) ** 2)
-    likely = theirs.coefficient + trust * (own.coefficient - theirs.coefficient)
-    return likely if likely * _statistic_of_both(own, theirs) > 0 else 0.0
+    return theirs.coefficient + trust * (own.coefficient - theirs.coefficient)
