@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._engine.cautions import form
 from ..._engine.sample import Sample
-from ..._inference.estimate import Estimate
+from ..._inference.design import by_cluster
 from ..._nuisance.glm import Regression
 from ..._nuisance.model import Model
 from ..._types import Array
@@ -29,7 +29,7 @@ class InOneGroup:
         self, sample: Sample, model: Model, regression: Regression, weights: Array
     ) -> None:
         """`weights` are the group's, on all the rows. The `regression` may have only some."""
-        self._sample, values = sample, regression.all_values
+        self._clusters, values = sample.dependent, regression.all_values
         predicted = regression.fit(model.family, model.target)(values)
         self.scores = weights * (model.target - predicted)
         self._curvature = form.curvature(model, predicted)
@@ -47,9 +47,9 @@ class InOneGroup:
         return list(map(self._added, columns, rests))
 
     def _added(self, column: Array, rest: Array) -> Added:
-        effect, information = self._curvature * rest, self._curved @ rest**2
-        if not information > 1e-10 * (self._curved @ column**2):
+        information, whole = (np.einsum("i,i,i", self._curved, x, x) for x in (rest, column))
+        scores = by_cluster(self.scores * rest, self._clusters)
+        effect = np.multiply(rest, self._curvature, out=rest)
+        if not (information > 1e-10 * whole and (spread := np.linalg.norm(scores))):
             return Added(effect, 0.0, np.inf)
-        scores = self.scores * rest / information
-        error = self._sample.rough_error(Estimate.of(0, scores))
-        return Added(effect, float(scores.sum()), error or np.inf)
+        return Added(effect, float(scores.sum() / information), float(spread / information))
