@@ -5,6 +5,7 @@ import held_back_designs
 import held_back_gaps
 import held_back_mediators
 import held_back_quantiles
+import held_back_shapes
 import held_back_surveys
 import kob_designs
 import long_designs
@@ -12,6 +13,7 @@ import mediator_designs
 import one_model_designs
 import penalty_designs
 import quantile_designs
+import shape_designs
 import tail_designs
 from calibration_cells import Recorded, Simulated
 
@@ -63,6 +65,7 @@ RECORDS = {
     "kob's estimators": kob_designs.DESIGNS,
     "everyday surveys": [*everyday_designs.DESIGNS, *mediator_designs.DESIGNS],
     "one model wrong": one_model_designs.DESIGNS,
+    "groups of unlike shape": shape_designs.DESIGNS,
     "long samples": long_designs.DESIGNS,
     "spikes, heaps and tails": [*quantile_designs.DESIGNS, *tail_designs.DESIGNS],
     "penalties and clipping": penalty_designs.DESIGNS,
@@ -71,6 +74,7 @@ RECORDS = {
         *held_back_gaps.DESIGNS,
         *held_back_mediators.DESIGNS,
         *held_back_quantiles.DESIGNS,
+        *held_back_shapes.DESIGNS,
         *held_back_surveys.DESIGNS,
     ],
 }

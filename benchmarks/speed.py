@@ -26,6 +26,7 @@ import formulaic
 import numpy as np
 import one_model_designs
 import pandas as pd
+import shape_designs
 import statsmodels.formula.api as smf
 from lightgbm import LGBMClassifier, LGBMRegressor
 from pages import DOCS, markdown, replace_section
@@ -256,6 +257,12 @@ def checks(_):
         work = tidied(cd.decompose, "y ~ d | g | ability", data)
         times = seconds(work, unchecked(work), repeats=10)
         yield at_most(f"`decompose` with a wrong propensity, {rows:,} rows, likewise", *times, 1.25)
+    for rows in (20_000, 500_000):
+        data = shape_designs.narrow_minority(np.random.default_rng(1), rows)
+        straight = data.assign(y=data.y - data.as_b + data.x)  # a warning would end the checks
+        work = tidied(cd.kob, "y ~ x | g", straight)
+        times = seconds(work, unchecked(work), repeats=10)
+        yield at_most(f"`kob` with a wrong group model, {rows:,} rows, likewise", *times, 1.25)
     work = partial(census.CALLS["decompose"], census.census(20_000, levels=(300, 50, 20)))
     times = seconds(work, unchecked(work), repeats=10)
     yield at_most("`decompose` with 370 levels, 20,000 rows, likewise", *times, 1.25)
