@@ -47,18 +47,17 @@ def straight_scores(r, n=2500):
     return data.assign(y=(own + 10 * r.standard_t(6, n)).round(), g=g, own=own, as_b=as_b)
 
 
-def wealth(r, n=5000):
-    """Real men. Wealth in dollars mediates, a fifth of group a have none, and its root counts."""
+def commutes(r, n=3000):
+    """Real men. Minutes of travel mediate, heaped at fives, and weigh less as they grow."""
     people = resampled(MEN, r, n)
     g = (people.race != "white") * 1
-    owns = r.random((2, n)) < [[0.93], [0.8]]
-    of_b, of_a = (owns * r.lognormal([[10], [9.3]], 0.9, (2, n))).round(-2)
+    of_b, of_a = 5 * np.ceil(r.gamma([[1.3], [3]], [[20], [11]], (2, n)) / 5)
 
-    def mean(group, dollars):
-        return 0.002 * np.sqrt(dollars) + 0.03 * people.age - 0.2 * group
+    def mean(group, minutes):
+        return 0.02 * people.age - 0.6 * minutes / (30 + minutes) - 0.2 * group
 
     in_a, in_b = mean(1, of_a), mean(0, of_b)
-    observed = {"y": np.where(g, in_a, in_b) + r.normal(size=n), "m": np.where(g, of_a, of_b)}
+    observed = {"y": np.where(g, in_a, in_b) + r.normal(0, 0.7, n), "m": np.where(g, of_a, of_b)}
     return people.assign(g=g, in_a=in_a, in_b=in_b, equalized=mean(1, of_b), **observed)
 
 
@@ -69,5 +68,5 @@ DESIGNS = [
     design(
         "straight scores", "kob", "y ~ education + knowledge + age | g", straight_scores, two_terms
     ),
-    design("wealth by its root", "equalize", "y ~ m | g + age", wealth, reduction),
+    design("minutes of travel", "equalize", "y ~ m | g + age", commutes, reduction),
 ]

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from held_back_gaps import WORKERS, resampled
+from held_back_gaps import MEN, WORKERS, resampled
 from truths import design, reduction, two_terms
 
 
@@ -39,8 +39,24 @@ def incomes(r, n=2500):
     return pd.DataFrame({"y": y, "g": g, "age": age, "income": income} | known)
 
 
+def wealth(r, n=5000):
+    """Real men. Wealth in dollars mediates, a fifth of group a have none, and its root counts."""
+    people = resampled(MEN, r, n)
+    g = (people.race != "white") * 1
+    owns = r.random((2, n)) < [[0.93], [0.8]]
+    of_b, of_a = (owns * r.lognormal([[10], [9.3]], 0.9, (2, n))).round(-2)
+
+    def mean(group, dollars):
+        return 0.002 * np.sqrt(dollars) + 0.03 * people.age - 0.2 * group
+
+    in_a, in_b = mean(1, of_a), mean(0, of_b)
+    observed = {"y": np.where(g, in_a, in_b) + r.normal(size=n), "m": np.where(g, of_a, of_b)}
+    return people.assign(g=g, in_a=in_a, in_b=in_b, equalized=mean(1, of_b), **observed)
+
+
 DESIGNS = [
     design("steeper returns", "kob", "y ~ education + experience | g", steeper_returns, two_terms),
     design("a narrow minority", "kob", "y ~ x | g", narrow_minority, two_terms),
     design("incomes", "equalize", "y ~ income | g + age", incomes, reduction),
+    design("wealth by its root", "equalize", "y ~ m | g + age", wealth, reduction),
 ]

@@ -8,7 +8,7 @@ import pytest
 from caution_helpers import drawn, said
 
 import causaldecomp as cd
-from causaldecomp._notes import NoteKind
+from causaldecomp._notes import LARGE_BIAS, NoteKind
 
 FORMULA = "y ~ m | g | z"
 
@@ -212,6 +212,23 @@ def test_a_slight_logarithm_of_a_skewed_mediator_is_seldom_missed_in_silence(est
     assert np.mean(missed) > 0.5
     assert np.mean(unwarned) < 0.3
     assert np.mean(silent) < 0.1
+
+
+def owning(seed, size=5000):
+    """Group 1 is poorer, and its steeper line gives about the right mean at group 0's wealth."""
+    r = np.random.default_rng(seed)
+    g = (r.random(size) < 0.25) * 1
+    m = (r.random(size) < 0.93 - 0.13 * g) * r.lognormal(10 - 0.7 * g, 0.9)
+    mean = 0.002 * np.sqrt(m)
+    return pd.DataFrame({"y": r.normal(mean - 0.2 * g), "g": g, "m": m, "mean": mean})
+
+
+def test_a_logarithm_that_the_groups_own_slope_makes_up_for_is_seldom_blamed():
+    means = owning(0, 1_000_000).groupby("g")["mean"].mean()
+    fits = [cd.equalize("y ~ m | g", owning(seed)) for seed in range(30)]
+    errors = [(f.params["reduction"] - means[1] + means[0]) / f.bse["reduction"] for f in fits]
+    assert abs(np.mean(errors)) < LARGE_BIAS
+    assert np.mean(["steps or bends" in said(fit) for fit in fits]) <= 0.2
 
 
 def test_a_skewed_mediator_with_a_linear_effect_is_no_cause():

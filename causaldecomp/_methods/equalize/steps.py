@@ -7,6 +7,7 @@ skewed mediator's logarithm is another such column.
 
 import math
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,11 +17,12 @@ from ..._engine.cautions import form, spelling
 from ..._engine.cautions.untested import untested_term
 from ..._engine.overlap import Overlap
 from ..._engine.sample import Sample
-from ..._formula.grammar import factors_of
+from ..._formula.grammar import Factor, factors_of
 from ..._formula.variables import is_labels
 from ..._inference.estimate import Estimate
 from ..._messages import roughly
 from ..._notes import LARGE_BIAS, Note, NoteKind
+from ..._nuisance.model import Model
 from ..._types import Array
 from .columns import mediating
 from .models import Pair, goes_in_the_formula
@@ -57,7 +59,8 @@ def missed_steps(
 
     With `logs`, the skewed mediators' logarithms are tested in place of the steps.
     """
-    if not (found := list((_logs if logs else _steps)(sample, overlap, reductions))):
+    tried = partial(_logs, outcome.model) if logs else _steps
+    if not (found := list(tried(sample, overlap, reductions))):
         return []
     weights, columns = overlap.weights, np.array([each.column for each in found])
     rows = form.examined(weights)
@@ -87,12 +90,12 @@ def missed_steps(
     return untested
 
 
-def _numeric_mediators(sample: Sample) -> Iterator[tuple[str, Array]]:
+def _numeric_mediators(sample: Sample) -> Iterator[tuple[Factor, Array]]:
     variables, moving = sample.variables, mediating(sample)
     for factor in factors_of(sample.roles.explaining):
         values = variables[factor]
         if not is_labels(values) and values.ndim == 1 and variables.columns_of([factor]) <= moving:
-            yield spelling.spelled(factor), values
+            yield factor, values
 
 
 def _standardized(sample: Sample, overlap: Overlap, rows: Array) -> dict[int, Array]:
@@ -104,11 +107,11 @@ def _standardized(sample: Sample, overlap: Overlap, rows: Array) -> dict[int, Ar
 
 
 def _logs(
-    sample: Sample, overlap: Overlap, reductions: Mapping[Pair, Estimate]
+    model: Model, sample: Sample, overlap: Overlap, reductions: Mapping[Pair, Estimate]
 ) -> Iterator[_Steps]:
     """What a straight line leaves of each. A square would follow only the far tail."""
     rows = form.examined(overlap.weights, _TIMES_THE_ROWS)
-    for name, values in _numeric_mediators(sample):
+    for factor, values in _numeric_mediators(sample):
         scale = form.Scale.of(values[rows])
         own = scale.standardized(values[rows])
         if own @ own**2 < _SKEWED * len(own) or len(_distinct(np.sort(own))) <= _MOST_VALUES:
@@ -116,10 +119,26 @@ def _logs(
         straight, standardized = scale.standardized(values), _standardized(sample, overlap, rows)
         logs = np.log(np.maximum(straight / -own.min() + 1, 0) + _ABOVE_ZERO)
         column = logs - logs[rows].mean() - straight * (own @ logs[rows] / len(own))
+        term = spelling.spline(spelling.spelled(factor))
         for (a, b), reduction in reductions.items():
-            parts = (standardized[b] - standardized[a]) * column[rows]
+            left = column[rows]
+            if _has_own_slopes(sample, model, factor):  # then it is a's line that is carried to b
+                left = _beyond_a_line(left, own, standardized[a])
+            parts = (standardized[b] - standardized[a]) * left
             if parts.sum() ** 2 > special.chdtri(1, _BEYOND_CHANCE) * (parts @ parts):
-                yield _Steps(spelling.spline(name), column, float(parts.sum()), reduction)
+                yield _Steps(term, column, float(parts.sum()), reduction)
+
+
+def _has_own_slopes(sample: Sample, model: Model, mediator: Factor) -> bool:
+    """Whether the model gives each group one."""
+    both = sample.columns_of([sample.roles.group]) | sample.variables.columns_of([mediator])
+    return any(both <= sample.columns_of([term]) for term in model.features.terms)
+
+
+def _beyond_a_line(values: Array, number: Array, weights: Array) -> Array:
+    centred = number - weights @ number
+    slope = (weights @ (centred * values)) / (weights @ centred**2 or np.inf)
+    return np.asarray(values - weights @ values - slope * centred)
 
 
 def _steps(
@@ -127,8 +146,8 @@ def _steps(
 ) -> Iterator[_Steps]:
     rows = form.examined(overlap.weights, _TIMES_THE_ROWS)
     standardized = _standardized(sample, overlap, rows)
-    for name, values in _numeric_mediators(sample):
-        own = values[rows]
+    for factor, values in _numeric_mediators(sample):
+        own, name = values[rows], spelling.spelled(factor)
         ordered = np.sort(own)
         edges, term = _distinct(ordered), f"factor({name})"
         if len(edges) > _MOST_VALUES:
