@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from ..._inference.design import by_cluster
 from ..._notes import LARGE_BIAS
 from ..._types import Array
+from .form import critical_statistic
 from .views import Outcomes
 
 LEAST_ROWS = 30
@@ -36,7 +36,7 @@ class CellBias(NamedTuple):
 
 def largest_that_counts(biases: Sequence[CellBias], sensitivity: float) -> float:
     """Zero if none is both sure and large."""
-    critical = max(_LEAST_STATISTIC, -special.ndtri(_FALSE_ALARMS / 2 / max(len(biases), 1)))
+    critical = max(_LEAST_STATISTIC, critical_statistic(_FALSE_ALARMS, len(biases)))
     sure = [bias for bias in biases if bias.size > critical * bias.own_error]
     large = [
         bias.size for bias in sure if sensitivity * bias.size > LARGE_BIAS * bias.error_of_mean

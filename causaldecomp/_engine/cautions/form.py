@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from ..._formula.grammar import Factor, Terms, factors_of
 from ..._formula.variables import is_labels
@@ -249,6 +250,11 @@ def score_tests(rest: Array, scores: Array, clusters: Array | None) -> tuple[Arr
         own = by_cluster(column * scores, clusters)
         sums[at], variances[at] = own.sum(), own @ own
     return sums, sums**2 / (variances + 1e-300)
+
+
+def critical_statistic(level: float, tests: int = 1) -> float:
+    """What a normal statistic must reach, either way, for that `level` over so many `tests`."""
+    return float(-special.ndtri(level / max(tests, 1) / 2))
 
 
 def largest(statistics: Array, most: int) -> Array:

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from functools import cache, partial
 
 import numpy as np
-from scipy import special
 
 from ..._engine.cautions import form, spelling
 from ..._matrix import chunks
@@ -105,4 +104,4 @@ class Candidates:
 
 
 def _critical(level: float, tests: int) -> float:
-    return float(special.chdtri(1, level / max(tests, 1)))
+    return form.critical_statistic(level, tests) ** 2

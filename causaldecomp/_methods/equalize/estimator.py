@@ -32,6 +32,7 @@ from .confounder_spread import spreads_off
 from .confounders import with_mediators_apart
 from .equations import Means, Nuisances
 from .imputation import Integral
+from .logarithms import missed_logarithms
 from .missed import missed_by_outcome
 from .models import ImputationModels, Models, Pair, RegressionModels, group_contrast
 from .ratio_weights import FitWithRatios, RatioWeights
@@ -97,12 +98,15 @@ class _Equalization(Estimator):
         # Steps come first, or they would pass for a curve, which no spline then follows.
         index = model.features.values.index(outcome.coefficients)
         fitted = Fitted(model, model.target, outcome.family.mean(index))
-        steps = partial(missed_steps, self.sample, fitted, fit.overlap, reductions)
+        steps, logarithms = (
+            partial(check, self.sample, fitted, fit.overlap, reductions)
+            for check in (missed_steps, missed_logarithms)
+        )
         others = partial(
             missed_by_outcome, self.sample, model, outcome, index, weights, chances, reductions
         )
         notes: list[Note] = []
-        for check in (steps, others, partial(steps, logs=True)):
+        for check in (steps, others, logarithms):
             if any_of(found := check(), NoteKind.MISSED_TERM):
                 return found
             notes += [note for note in found if not any_of(notes, note.kind)]

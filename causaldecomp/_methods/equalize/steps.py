@@ -1,13 +1,11 @@
 """The notes on steps in a mediator's effect, such as a diploma's among years of schooling.
 
 They bias the reduction only as far as the groups' shares of the mediator's values differ in steps
-too. So that difference, which owes nothing to the outcome, is the one column that is tested. A
-skewed mediator's logarithm is another such column.
+too. So that difference, which owes nothing to the outcome, is the one column that is tested.
 """
 
 import math
-from collections.abc import Iterator, Mapping
-from functools import partial
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -22,24 +20,22 @@ from ..._formula.variables import is_labels
 from ..._inference.estimate import Estimate
 from ..._messages import roughly
 from ..._notes import LARGE_BIAS, Note, NoteKind
-from ..._nuisance.model import Model
 from ..._types import Array
 from .columns import mediating
 from .models import Pair, goes_in_the_formula
 
-_MOST_VALUES, _BINS = 25, 12
+MOST_VALUES, _BINS = 25, 12
 """A mediator with more values is cut into bins."""
 _FALSE_ALARMS = 0.01
-_BEYOND_CHANCE = 0.05
-"""The level at which the groups' shares must differ in steps."""
-_TIMES_THE_ROWS = 4
-_SKEWED = 1.0
-_ABOVE_ZERO = 0.1
-"""Where the least value is put before taking logarithms, if the mean lies one further."""
+OF_BALANCE = 0.05
+"""The level at which the groups' shares must differ in a bend."""
+TIMES_THE_ROWS = 4
 _MOVED = "the reduction and remaining"
 
 
-class _Steps(NamedTuple):
+class Bend(NamedTuple):
+    """Steps or a curve in one mediator, in which a pair of groups differ."""
+
     term: str
     column: Array
     shift: float
@@ -48,37 +44,35 @@ class _Steps(NamedTuple):
 
 
 def missed_steps(
-    sample: Sample,
-    outcome: form.Fitted,
-    overlap: Overlap,
-    reductions: Mapping[Pair, Estimate],
-    *,
-    logs: bool = False,
+    sample: Sample, outcome: form.Fitted, overlap: Overlap, reductions: Mapping[Pair, Estimate]
 ) -> list[Note]:
-    """`outcome` is the parametric model on the mediators, and `overlap` the group model's.
+    """`outcome` is the parametric model on the mediators, and `overlap` the group model's."""
+    return notes_on(list(_steps(sample, overlap, reductions)), sample, outcome, overlap.weights)
 
-    With `logs`, the skewed mediators' logarithms are tested in place of the steps.
-    """
-    tried = partial(_logs, outcome.model) if logs else _steps
-    if not (found := list(tried(sample, overlap, reductions))):
+
+def notes_on(
+    found: Sequence[Bend], sample: Sample, outcome: form.Fitted, weights: Array
+) -> list[Note]:
+    """A warning of the first that biases a reduction, or else a note on one that might."""
+    if not found:
         return []
-    weights, columns = overlap.weights, np.array([each.column for each in found])
+    columns = np.array([each.column for each in found])
     rows = form.examined(weights)
     equation, some = outcome.on(rows, weights), columns.take(rows, axis=1)
     rest = form.left_on_all(outcome.model, columns, form.left_by(equation, some))
     scores, chi_squares = form.score_tests(rest, outcome.scores(weights), sample.dependent)
     # The part of a column that the model has is missing from the shift as from the information.
     spreads = some**2 @ equation.weights * (weights.sum() / equation.weights.sum())
-    critical = special.chdtri(1, _FALSE_ALARMS / len(found))
+    critical = form.critical_statistic(_FALSE_ALARMS, len(found)) ** 2
     untested: list[Note] = []
-    for steps, score, spread, chi_square in zip(found, scores, spreads, chi_squares, strict=True):
-        bias = abs(steps.shift * score / (spread or np.inf))
-        error = sample.rough_error(steps.reduction)
-        where = "" if goes_in_the_formula(sample, steps.term) else ' in formulas["outcome"]'
+    for bend, score, spread, chi_square in zip(found, scores, spreads, chi_squares, strict=True):
+        bias = abs(bend.shift * score / (spread or np.inf))
+        error = sample.rough_error(bend.reduction)
+        where = "" if goes_in_the_formula(sample, bend.term) else ' in formulas["outcome"]'
         advice = f"Write it in the mediator's place{where}"
         if chi_square > critical and bias > LARGE_BIAS * error:
             text = (
-                f"The outcome model would fit better with {steps.term}: the outcome and the "
+                f"The outcome model would fit better with {bend.term}: the outcome and the "
                 "groups' shares both have steps or bends. That biases the reduction by "
                 f"about {roughly(bias)}, which the intervals do not allow for. {advice}, or use "
                 'estimator="dr", learner="gbm".'
@@ -86,11 +80,11 @@ def missed_steps(
             return [Note(NoteKind.MISSED_TERM, text)]
         if chi_square > 0 and not untested:
             noise = bias / math.sqrt(chi_square)
-            untested = untested_term(steps.term, bias, noise, error, _MOVED, f"{advice}.")
+            untested = untested_term(bend.term, bias, noise, error, _MOVED, f"{advice}.")
     return untested
 
 
-def _numeric_mediators(sample: Sample) -> Iterator[tuple[Factor, Array]]:
+def numeric_mediators(sample: Sample) -> Iterator[tuple[Factor, Array]]:
     variables, moving = sample.variables, mediating(sample)
     for factor in factors_of(sample.roles.explaining):
         values = variables[factor]
@@ -98,7 +92,7 @@ def _numeric_mediators(sample: Sample) -> Iterator[tuple[Factor, Array]]:
             yield factor, values
 
 
-def _standardized(sample: Sample, overlap: Overlap, rows: Array) -> dict[int, Array]:
+def standardized_on(sample: Sample, overlap: Overlap, rows: Array) -> dict[int, Array]:
     """Each compared group's weights on some `rows`, summing to one."""
     weights = overlap.at(rows).multipliers() * overlap.weights[rows]
     of_groups = weights * (sample.groups.codes[rows] == np.array(sample.compared)[:, None])
@@ -106,58 +100,21 @@ def _standardized(sample: Sample, overlap: Overlap, rows: Array) -> dict[int, Ar
     return dict(zip(sample.compared, of_groups, strict=True))
 
 
-def _logs(
-    model: Model, sample: Sample, overlap: Overlap, reductions: Mapping[Pair, Estimate]
-) -> Iterator[_Steps]:
-    """What a straight line leaves of each. A square would follow only the far tail."""
-    rows = form.examined(overlap.weights, _TIMES_THE_ROWS)
-    for factor, values in _numeric_mediators(sample):
-        scale = form.Scale.of(values[rows])
-        own = scale.standardized(values[rows])
-        if own @ own**2 < _SKEWED * len(own) or len(_distinct(np.sort(own))) <= _MOST_VALUES:
-            continue
-        straight, standardized = scale.standardized(values), _standardized(sample, overlap, rows)
-        logs = np.log(np.maximum(straight / -own.min() + 1, 0) + _ABOVE_ZERO)
-        column = logs - logs[rows].mean() - straight * (own @ logs[rows] / len(own))
-        term = spelling.spline(spelling.spelled(factor))
-        for (a, b), reduction in reductions.items():
-            left = column[rows]
-            if _has_own_slopes(sample, model, factor):  # then it is a's line that is carried to b
-                left = _beyond_a_line(left, own, standardized[a])
-            parts = (standardized[b] - standardized[a]) * left
-            if parts.sum() ** 2 > special.chdtri(1, _BEYOND_CHANCE) * (parts @ parts):
-                yield _Steps(term, column, float(parts.sum()), reduction)
-
-
-def _has_own_slopes(sample: Sample, model: Model, mediator: Factor) -> bool:
-    """Whether the model gives each group one."""
-    both = sample.columns_of([sample.roles.group]) | sample.variables.columns_of([mediator])
-    return any(both <= sample.columns_of([term]) for term in model.features.terms)
-
-
-def _beyond_a_line(values: Array, number: Array, weights: Array) -> Array:
-    centred = number - weights @ number
-    slope = (weights @ (centred * values)) / (weights @ centred**2 or np.inf)
-    return np.asarray(values - weights @ values - slope * centred)
-
-
-def _steps(
-    sample: Sample, overlap: Overlap, reductions: Mapping[Pair, Estimate]
-) -> Iterator[_Steps]:
-    rows = form.examined(overlap.weights, _TIMES_THE_ROWS)
-    standardized = _standardized(sample, overlap, rows)
-    for factor, values in _numeric_mediators(sample):
+def _steps(sample: Sample, overlap: Overlap, reductions: Mapping[Pair, Estimate]) -> Iterator[Bend]:
+    rows = form.examined(overlap.weights, TIMES_THE_ROWS)
+    standardized = standardized_on(sample, overlap, rows)
+    for factor, values in numeric_mediators(sample):
         own, name = values[rows], spelling.spelled(factor)
         ordered = np.sort(own)
         edges, term = _distinct(ordered), f"factor({name})"
-        if len(edges) > _MOST_VALUES:
+        if len(edges) > MOST_VALUES:
             edges = _distinct(ordered[np.arange(_BINS) * (len(own) - 1) // _BINS])
             term = spelling.spline(name)
         cells = _cells(own, edges)
         for (a, b), reduction in reductions.items():
             gaps, shift = _beyond_a_parabola(own, cells, standardized[a], standardized[b])
             if shift:
-                yield _Steps(term, gaps[_cells(values, edges)], shift, reduction)
+                yield Bend(term, gaps[_cells(values, edges)], shift, reduction)
 
 
 def _distinct(ordered: Array) -> Array:
@@ -189,4 +146,4 @@ def _beyond_a_parabola(
     gaps -= powers @ np.linalg.lstsq(powers * root[:, None], gaps * root, rcond=None)[0]
     shift = float((share_b - share_a) @ gaps)
     chi_square = 2 * shift / (in_a @ in_a + in_b @ in_b)
-    return gaps, shift * bool(chi_square > special.chdtri(df, _BEYOND_CHANCE))
+    return gaps, shift * bool(chi_square > special.chdtri(df, OF_BALANCE))

@@ -117,5 +117,11 @@ def _borne_out(
     weights = split.groups[split.reference].weights * curve
     scores = weights * (target - stand_in.predict(target)) / (weights @ curve + 1e-300)
     coefficient = Estimate.of(scores.sum(), scores)
-    trust = DOUBT**2 / (DOUBT**2 + split.sample.rough_error(coefficient) ** 2)
-    return max(belief + trust * (coefficient.value - belief), 0.0)
+    error = split.sample.rough_error(coefficient)
+    return max(drawn_to(belief, DOUBT, coefficient.value, error), 0.0)
+
+
+def drawn_to(belief: float, doubt: float, value: float, error: float) -> float:
+    """The mean of a belief and a value, in which each counts by its precision."""
+    trust = 1 / (1 + (error / doubt) ** 2)
+    return belief + trust * (value - belief)

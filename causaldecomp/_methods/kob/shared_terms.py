@@ -10,7 +10,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from ..._engine.cautions import form, spelling
 from ..._engine.cautions.linear import is_examined
@@ -32,6 +31,7 @@ from .equations import Terms
 from .measures import MEAN, Measuring
 from .shapes import (
     DOUBT,
+    drawn_to,
     imbalance_of,
     is_beyond_chance,
     is_large_for_a_curve,
@@ -92,8 +92,8 @@ def tried_in_both(split: Split, measuring: Measuring, searches: Searches) -> lis
         return []
     reference, other = (_fitted(split, model, g) for g in (split.reference, split.other))
     names, columns = imbalanced.likeliest(other.scores)
-    critical, imbalance = _critical(_OF_THE_OUTCOME, imbalanced.count), imbalance_of(split)
-    found = []
+    critical = form.critical_statistic(_OF_THE_OUTCOME, imbalanced.count)
+    imbalance, found = imbalance_of(split), []
     tried = zip(names, reference.each_added(columns), other.each_added(columns), strict=True)
     for term, own, theirs in tried:
         precision = math.hypot(1 / own.error, 1 / theirs.error)
@@ -113,7 +113,7 @@ class _Imbalanced:
     def __init__(self, search: Search) -> None:
         self._examined, self._side = search.examined, search.weighting
         products, patterns = self._side.products, self._side.patterns
-        critical = _critical(_OF_BALANCE, len(products) + len(patterns))
+        critical = form.critical_statistic(_OF_BALANCE, len(products) + len(patterns))
         self._products = np.flatnonzero(products > critical)
         self._patterns = np.flatnonzero(patterns > critical)
         self.count = len(self._products) + len(self._patterns)
@@ -139,10 +139,6 @@ def _largest_among(values: Array, places: Array) -> list[int]:
     return list(places[form.largest(values[places], _MOST_OF_A_KIND)].tolist())
 
 
-def _critical(level: float, tests: int) -> float:
-    return float(-special.ndtri(level / max(tests, 1) / 2))
-
-
 def _outcome_model(split: Split, measuring: Measuring) -> Model:
     if split.given.outcome is None or split.settings.ranks:
         return split.stand_in(measuring.target(MEAN).values).model
@@ -160,5 +156,4 @@ def _likely_coefficient(own: Added, theirs: Added) -> float:
     if math.isinf(theirs.error):
         return own.coefficient
     doubt = math.hypot(DOUBT * theirs.coefficient, theirs.error)
-    trust = 1 / (1 + (own.error / doubt) ** 2)
-    return theirs.coefficient + trust * (own.coefficient - theirs.coefficient)
+    return drawn_to(theirs.coefficient, doubt, own.coefficient, own.error)
