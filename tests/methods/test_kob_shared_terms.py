@@ -10,7 +10,7 @@ from caution_helpers import said
 from scipy import special
 
 import causaldecomp as cd
-from causaldecomp._methods.kob.added import InOneGroup
+from causaldecomp._engine.cautions.added import InOneGroup
 from causaldecomp._notes import NoteKind
 
 FORMULA = "y ~ x + z + factor(k){} | g"

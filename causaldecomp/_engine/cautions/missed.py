@@ -23,9 +23,16 @@ class Searches:
     """For what one model of the weights misses. The checks of a fit share its statistics."""
 
     def __init__(
-        self, models: NuisanceModels, terms: Terms, weighting: Model, overlap: Overlap
+        self,
+        models: NuisanceModels,
+        terms: Terms,
+        weighting: Model,
+        overlap: Overlap,
+        sensitivity: float | None = None,
     ) -> None:
+        """The candidates are made from `terms`. The `sensitivity` is by default the method's."""
         self.models, self.terms, self.weighting, self.overlap = models, terms, weighting, overlap
+        self._sensitivity = sensitivity or models.sensitivity
 
     @classmethod
     def of(cls, models: NuisanceModels, overlap: Overlap) -> "Searches":
@@ -35,7 +42,13 @@ class Searches:
     def first(self) -> Search:
         """Among all the rows and levels."""
         models, weighting = self.models, self.models.stand_in(self.weighting)
-        return Search(models.sample, self.terms, weighting, self.overlap, models.sensitivity)
+        return Search(models.sample, self.terms, weighting, self.overlap, self._sensitivity)
+
+    def missed_also_by(self, outcomes: Outcomes) -> str | None:
+        """The term whose absence biases the most. The outcomes share no row."""
+        if not _can_search(outcomes, self.weighting):
+            return None
+        return self.first.given(_beside_columns(self.models, outcomes))
 
 
 def missed_terms(searches: Searches, outcomes: Outcomes) -> list[Note]:
@@ -72,21 +85,6 @@ def missed_anywhere(searches: Searches, outcomes: Outcomes) -> tuple[str, str] |
             return term, f" {place}"
     term = _in_other_views(models, searches.terms, View(outcomes, weighting, overlap))
     return None if term is None else (term, "")
-
-
-def missed_by_both(
-    models: NuisanceModels,
-    terms: Terms,
-    outcomes: Outcomes,
-    weighting: Model,
-    overlap: Overlap,
-    sensitivity: float = 1.0,
-) -> str | None:
-    """The term, made from `terms`, whose absence biases the most. The outcomes share no row."""
-    if not _can_search(outcomes, weighting):
-        return None
-    search = Search(models.sample, terms, models.stand_in(weighting), overlap, sensitivity)
-    return search.given(_beside_columns(models, outcomes))
 
 
 def _in_other_views(models: NuisanceModels, terms: Terms, view: View) -> str | None:

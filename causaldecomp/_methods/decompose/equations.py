@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from ..._inference.estimate import Estimate, total
-from ..._inference.traced import stabilize
+from ..._inference.traced import plain, stabilize
 from ..._types import Array
 
 
@@ -123,6 +123,10 @@ class WithinQ:
         """E[ E(D | Q, a) | b ]: how many of b would be treated at a's rates."""
         for_rate = self._standing_for[self.a, self.b] * (self._treatment - self.a.rate)
         return self._one_step(self.a.rate, for_rate, self.b)
+
+    def imbalance(self, own: GroupGivenQ, over: GroupGivenQ) -> Array:
+        """The weights that give a mean `over` one group, less those of the rows that stand in."""
+        return plain(self._standing_for[over, over]) - plain(self._standing_for[own, over])
 
     def _one_step(self, plug_in: Array, corrections: Array, over: GroupGivenQ) -> Estimate:
         share = self._standing_for[over, over]

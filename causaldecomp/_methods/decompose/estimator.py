@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+from ..._engine.cautions.missed import Searches
 from ..._engine.cautions.overlap import overlap_notes
 from ..._engine.estimator import Estimator, SampleFit, treated_against
 from ..._engine.keys import BY_GROUP, MAIN, Key
@@ -18,6 +19,7 @@ from ..._inference.traced import plain
 from ..._nuisance.crossfit import Fitter
 from ..._types import Array
 from . import equations
+from .across_groups import across_groups
 from .distributions import AcrossQuantiles
 from .equations import Group, GroupGivenQ, WithinQ
 from .missed import missed_given_q
@@ -69,7 +71,7 @@ class Decomposition(Estimator):
         members = {g: Population(weights, sample.in_group(g)) for g in (A, B)}
         means = {g: members[g].mean(sample.outcome) for g in (A, B)}
         baselines = {g: members[g].mean(pseudo[0]) for g in (A, B)}
-        levels = {}
+        levels, within = {}, {}
         for d in models.treated_levels:
             own = means
             if self._several:
@@ -80,8 +82,9 @@ class Decomposition(Estimator):
                 Group(own[g], baselines[g], members[g].mean(received), members[g].mean(effect))
                 for g in (A, B)
             )
-            within = self._within(found, d, effect, weights) if models.nested else None
-            levels[d] = self._level(a, b, within, d, effect, members, weights)
+            if models.nested:
+                within[d] = self._within(found, d, effect, weights)
+            levels[d] = self._level(a, b, within.get(d), d, effect, members, weights)
         fit = SampleFit(self._named(means, baselines, levels))
         if self._quantiles is not None:
             rates = {
@@ -92,7 +95,7 @@ class Decomposition(Estimator):
             fit.estimates |= estimates
         if not fitter.describes:
             return fit
-        fit = self._described(fit, found, pseudo, weights)
+        fit = self._described(fit, found, pseudo, within, weights)
         if models.options.interval != "percentile":
             factors = [Factors(level.rates["within"], level.b.ate) for level in levels.values()]
             fit.checks.append(partial(small_prevalence, sample, factors))
@@ -184,7 +187,12 @@ class Decomposition(Estimator):
         return named
 
     def _described(
-        self, fit: SampleFit, found: Mapping[Any, Array], pseudo: list[Array], weights: Array
+        self,
+        fit: SampleFit,
+        found: Mapping[Any, Array],
+        pseudo: list[Array],
+        within: Mapping[int, WithinQ],
+        weights: Array,
     ) -> SampleFit:
         found = {name: plain(values) for name, values in found.items()}
         groups, labels = self.sample.groups, self.treatment.labels
@@ -209,5 +217,7 @@ class Decomposition(Estimator):
             overlap = Overlap("group", groups, by_level(found["group"]), weights, target=g)
             notes = overlap_notes(overlap, fewest=10, of_covariates=subject)
             fit.notes += [replace(note, serious=True) for note in notes]
-        fit.checks.append(partial(missed_given_q, self.models, found, pseudo, overlap))
+        searches = Searches(self.models, self.sample.roles.within, self.models.membership, overlap)
+        fit.checks.append(partial(missed_given_q, self.models, found, pseudo, searches))
+        fit.checks.append(partial(across_groups, self.models, within, pseudo, searches, fit))
         return fit

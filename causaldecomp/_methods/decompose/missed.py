@@ -10,8 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._engine.cautions.missed import missed_by_both
-from ..._engine.overlap import Overlap
+from ..._engine.cautions.missed import Searches
 from ..._engine.sample import A
 from ..._engine.weighting import by_level
 from ..._inference.traced import plain
@@ -20,29 +19,28 @@ from ..._nuisance.model import Model
 from ..._types import Array
 from .models import Models
 
-_Pair = tuple[Model, Array, Model, Overlap]
-"""A model with its predictions, and a model of probabilities with those."""
+ADVICE = """Add it to the formula's second part, after the group, or use learner="gbm"."""
+_Pair = tuple[Model, Array, Searches]
+"""A model with its predictions, and the searches of a model of probabilities."""
 
 
 def missed_given_q(
-    models: Models, found: Mapping[Any, Array], pseudo: Sequence[Array], of_groups: Overlap
+    models: Models, found: Mapping[Any, Array], pseudo: Sequence[Array], of_groups: Searches
 ) -> list[Note]:
-    within = models.sample.roles.within
-    for model, predicted, other, overlap in _pairs(models, found, pseudo, of_groups):
-        if term := missed_by_both(models, within, [(model, predicted)], other, overlap):
-            first, second = (each.role.replace("_", " ") for each in (other, model))
+    for model, predicted, searches in _pairs(models, found, pseudo, of_groups):
+        if term := searches.missed_also_by([(model, predicted)]):
+            first, second = (each.role.replace("_", " ") for each in (searches.weighting, model))
             text = (
                 f"The {first} model and the {second} model would both fit better with {term}. "
                 "What both leave out biases the conditional terms, and the intervals do not allow "
-                "for it. Add it to the formula's second part, after the group, or use "
-                'learner="gbm".'
+                f"for it. {ADVICE}"
             )
             return [Note(NoteKind.MISSED_TERM, text, subject="within")]
     return []
 
 
 def _pairs(
-    models: Models, found: Mapping[Any, Array], pseudo: Sequence[Array], of_groups: Overlap
+    models: Models, found: Mapping[Any, Array], pseudo: Sequence[Array], of_groups: Searches
 ) -> Iterator[_Pair]:
     in_a = models.sample.in_group(A)
     for level, (cate, rate) in models.marginals.items():
@@ -51,6 +49,7 @@ def _pairs(
             np.where(in_a, found[each.role, level][:, 0], found[each.role, level][:, 1])
             for each in (cate, rate)
         )
-        yield cate, effects, models.membership, of_groups
-        yield rate, rates, models.membership, of_groups
-        yield cate, effects, rate, replace(of_groups, probabilities=by_level(rates))
+        yield cate, effects, of_groups
+        yield rate, rates, of_groups
+        of_rates = replace(of_groups.overlap, probabilities=by_level(rates))
+        yield cate, effects, Searches(models, of_groups.terms, rate, of_rates)

@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._engine.cautions import spelling
-from ..._engine.cautions.missed import missed_by_both
+from ..._engine.cautions import carried, spelling
+from ..._engine.cautions.added import InOneGroup
+from ..._engine.cautions.linear import is_examined
+from ..._engine.cautions.missed import Searches
 from ..._engine.cautions.one_model import is_biased, is_large, is_saturated, unspanned
 from ..._engine.estimator import SampleFit
 from ..._engine.keys import MAIN, Key
@@ -16,7 +18,9 @@ from ..._inference.estimate import Estimate, Population
 from ..._messages import listing, roughly
 from ..._notes import Note, NoteKind
 from ..._nuisance.families import LeastSquares
+from ..._nuisance.fit import Fit
 from ..._nuisance.glm import Regression
+from ..._nuisance.model import Model
 from ..._nuisance.registry import GLM
 from ..._types import Array
 from .models import Models, group_contrast
@@ -60,7 +64,8 @@ def unlike_in_baseline(
     regression = Regression.on(model.basis, weights, np.flatnonzero(weights > 0))
     fitted = regression.fit(LeastSquares(), sample.outcome)
     predicted = fitted(model.features.values)
-    if term := missed_by_both(models, models.balanced, [(model, predicted)], group, fit.overlap):
+    searches = Searches.of(models, fit.overlap)
+    if term := searches.missed_also_by([(model, predicted)]):
         text = (
             f"The groups differ in {term}, which bears on the outcome and which they are not made "
             "alike in. That biases the estimates, and the intervals do not allow for it. Add it "
@@ -68,7 +73,42 @@ def unlike_in_baseline(
         )
         return [Note(NoteKind.MISSED_TERM, text, subject="within")]
     if standardized is None:
-        return _uneven_gap(sample, fit, regression, sample.outcome - predicted)
+        notes = _uneven_gap(sample, fit, regression, sample.outcome - predicted)
+    else:
+        notes = _out_of_balance(sample, fit, model, fitted, standardized)
+    return notes or shared_in_baseline(model, searches, fit)
+
+
+def shared_in_baseline(model: Model, searches: Searches, fit: SampleFit) -> list[Note]:
+    """On a term too slight for the search. `model` is of the outcome on G and C."""
+    models, sample, overlap = searches.models, searches.models.sample, searches.overlap
+    if not (sample.roles.within and is_examined(model, searches.weighting)):
+        return []
+    if not (imbalanced := carried.Imbalanced(searches.first)).count:
+        return []
+    model, sizes, notes = models.stand_in(model), overlap.rows[0], list[Note]()
+    weights = overlap.weights * overlap.multipliers()
+    for pair in sample.pairs:
+        smaller, larger = sorted(pair, key=sizes.__getitem__)
+        if sizes[smaller] < carried.ROWS_FOR_A_COLUMN * model.features.values.width:
+            continue
+        both = (smaller, larger)
+        own, other = (InOneGroup.as_group(sample, model, overlap.weights, g) for g in both)
+        in_own, in_other = (Population(weights, sample.in_group(g)).spread() for g in both)
+        name, group = sample.comparison(*pair), sample.groups.describe(smaller)
+        moved = "the total and remaining" + f" of {name}" * (len(sample.pairs) > 1)
+        wording = carried.Wording("the outcome", group, moved, f"Add it to {models.balanced_in}.")
+        error = sample.rough_error(fit.estimates[Key(MAIN, name, "total")])
+        notes += carried.warning_or_note(
+            imbalanced.tried(own, other, in_other - in_own), error, wording
+        )
+    return sorted(notes, key=lambda note: not note.serious)[:1]
+
+
+def _out_of_balance(
+    sample: Sample, fit: SampleFit, model: Model, fitted: Fit, standardized: Standardized
+) -> list[Note]:
+    predicted = fitted(model.features.values)
     biases: dict[str, float] = {}
     for a, b in sample.pairs:
         own_gap = float(group_contrast(sample, model.basis, a, b) @ fitted.coefficients)
@@ -81,7 +121,7 @@ def unlike_in_baseline(
         left = standardized.gap_with_error(predicted, a, b) - own_gap
         if is_biased(sample, left, moved, observed=True):
             biases[name] = abs(left.value)
-    return _out_of_balance(biases, several=len(sample.pairs) > 1)
+    return _note_of_imbalance(biases, several=len(sample.pairs) > 1)
 
 
 def _uneven_gap(
@@ -112,7 +152,7 @@ def _uneven_gap(
     return [Note(NoteKind.MISSED_TERM, text, subject="within")]
 
 
-def _out_of_balance(biases: Mapping[str, float], *, several: bool) -> list[Note]:
+def _note_of_imbalance(biases: Mapping[str, float], *, several: bool) -> list[Note]:
     if not biases:
         return []
     worst = max(biases, key=biases.__getitem__)

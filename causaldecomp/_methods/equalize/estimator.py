@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._engine.cautions.form import Fitted
 from ..._engine.cautions.linear import is_examined
+from ..._engine.cautions.missed import Searches
 from ..._engine.estimator import Estimator, SampleFit
 from ..._engine.keys import BY_GROUP, MAIN, Key
 from ..._engine.options import Options
@@ -25,7 +26,7 @@ from ..._nuisance.model import Model
 from ..._types import Array
 from . import equations
 from .balance import Balance
-from .baseline import Standardized, unlike_in_baseline
+from .baseline import Standardized, shared_in_baseline, unlike_in_baseline
 from .common_effects import across_groups
 from .confounder_fit import confounders_off
 from .confounder_spread import spreads_off
@@ -314,6 +315,9 @@ class DoublyRobust(_Equalization):
         if is_examined(model):
             residuals = sample.outcome - predicted
             fit.checks.append(partial(self._unbalanced_terms, residuals, ratios, fit))
+        assert fit.overlap is not None
+        fit.searches = Searches.of(self.models, fit.overlap)
+        fit.checks.append(partial(shared_in_baseline, self.models.marginal, fit.searches, fit))
         return fit
 
     def _unbalanced_terms(
@@ -322,15 +326,13 @@ class DoublyRobust(_Equalization):
         assert fit.overlap is not None
         for pair, reduction in self._reductions(fit).items():
             balance = Balance(self.models, residuals, fit.overlap, pair, plain(ratios[pair]))
-            fit.is_outcome_far_off |= balance.is_outcome_far_off()
+            fit.understates_errors |= balance.is_outcome_far_off()
             if notes := balance.notes(reduction):
                 return notes
         return []
 
     def may_understate_errors(self, fit: SampleFit) -> bool:
         assert isinstance(fit, FitWithRatios)
-        if fit.is_outcome_far_off:
-            return True
         widest = max(model.features.values.width for model in self.models.declared)
         return any(each.effective_rows < _ROWS_FOR_A_COEFFICIENT * widest for each in fit.ratios)
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..._engine.cautions.linear import is_examined
-from ..._engine.cautions.missed import missed_by_both
+from ..._engine.cautions.missed import Searches
 from ..._engine.overlap import Overlap
 from ..._engine.weighting import by_level
 from ..._notes import Note, NoteKind
@@ -39,7 +39,8 @@ def missed_by_propensity(
         within = replace(binary, kind="signal", learner=GLM, target=means[versions], rows=inside)
         expected = overlap.probabilities @ means / chance
         chances = replace(overlap, probabilities=by_level(chance))
-        if term := missed_by_both(models, models.balanced, [(within, expected)], of_arm, chances):
+        searches = Searches(models, models.balanced, of_arm, chances)
+        if term := searches.missed_also_by([(within, expected)]):
             text = (
                 f"The propensity model would fit better with {term}. Composition, individual "
                 "targeting and the total rest on that model alone, so they may be biased, which "

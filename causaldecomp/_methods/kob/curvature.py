@@ -9,11 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..._engine.cautions.added import InOneGroup
 from ..._engine.cautions.one_model import BEYOND_CHANCE, is_large
 from ..._inference.estimate import Estimate
 from ..._nuisance.glm import Regression
 from ..._types import Array
-from .added import InOneGroup
 from .counterfactual import Counterfactual
 from .equations import Terms, moved_by_a_bias
 

@@ -7,6 +7,7 @@ characteristics need not be linear in them.
 from collections.abc import Mapping
 from dataclasses import replace
 
+from ..._engine.cautions.carried import worst_shown
 from ..._engine.cautions.linear import is_examined
 from ..._engine.cautions.missed import Searches, missed_anywhere
 from ..._engine.overlap import Overlap
@@ -18,7 +19,8 @@ from .counterfactual import Counterfactual
 from .equations import Terms
 from .measures import MEAN, Measuring
 from .settings import FollowUp
-from .shared_terms import tried_in_both, worst_shown
+from .shapes import least_error
+from .shared_terms import tried_in_both
 from .split import Split
 
 
@@ -62,5 +64,5 @@ def _missed(split: Counterfactual, measuring: Measuring, mean: Terms) -> tuple[s
     searches = Searches(models, terms, of_group, overlap)
     if found := missed_anywhere(searches, outcomes):
         return found
-    shared = worst_shown(split.sample, tried_in_both(split, measuring, searches), mean)
+    shared = worst_shown(tried_in_both(split, measuring, searches), least_error(split.sample, mean))
     return None if shared is None else (shared.term, "")

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._engine.cautions import form
+from ..._engine.cautions.carried import DOUBT, LARGE, drawn_to, is_beyond_chance
 from ..._engine.cautions.examined import Examined
 from ..._engine.cautions.stand_in import StandIn
 from ..._engine.cautions.working_model import WorkingModel
@@ -23,10 +24,8 @@ from .reweighted import Reweighted
 from .split import Split
 
 _SKEWED = 0.75
-_LARGE, _BEYOND_CHANCE = 0.75, 2.3
-"""In standard errors of a term, and of the imbalance."""
-_BELIEF, _BELIEF_AT_THE_MEAN, DOUBT = 1.0, 0.5, 0.5
-"""How much of the working model's curve is expected, before the rows are asked, give or take.
+_BELIEF, _BELIEF_AT_THE_MEAN = 1.0, 0.5
+"""How much of the working model's curve is expected, before the rows are asked.
 
 A mean can be linear however skewed the outcome is.
 """
@@ -60,17 +59,9 @@ def biases_from_shapes(
             continue
         belief = _BELIEF_AT_THE_MEAN if measure == MEAN and not split.settings.ranks else _BELIEF
         size = implied.value * _borne_out(split, stand_in, curve, target, belief)
-        if is_large_for_a_curve(sample, size, terms[measure]):
+        if abs(size) > LARGE * least_error(sample, terms[measure]) > 0:
             found[measure] = Bias(size, curve)
     return found
-
-
-def is_beyond_chance(sample: Sample, imbalance: Estimate) -> bool:
-    return abs(imbalance.value) > _BEYOND_CHANCE * sample.rough_error(imbalance)
-
-
-def is_large_for_a_curve(sample: Sample, bias: float, terms: Terms) -> bool:
-    return abs(bias) > _LARGE * least_error(sample, terms) > 0
 
 
 def least_error(sample: Sample, terms: Terms) -> float:
@@ -119,9 +110,3 @@ def _borne_out(
     coefficient = Estimate.of(scores.sum(), scores)
     error = split.sample.rough_error(coefficient)
     return max(drawn_to(belief, DOUBT, coefficient.value, error), 0.0)
-
-
-def drawn_to(belief: float, doubt: float, value: float, error: float) -> float:
-    """The mean of a belief and a value, in which each counts by its precision."""
-    trust = 1 / (1 + (error / doubt) ** 2)
-    return belief + trust * (value - belief)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._engine.cautions.missed import missed_by_both
+from ..._engine.cautions.missed import Searches
 from ..._engine.overlap import Overlap
 from ..._engine.weighting import by_level
 from ..._formula.grammar import union
@@ -30,8 +30,8 @@ def missed_given_background(
     outcomes = models.factual.at_own_level(models.factual.columns(found["factual"]))
     given = (models.terms(role, ()) for role in ("marginal_outcome", "marginal_propensity"))
     terms = union([sample.group_term], *given)
-    term = missed_by_both(models, terms, outcomes, models.rates["rate"], overlap, _SENSITIVITY)
-    if term is None:
+    searches = Searches(models, terms, models.rates["rate"], overlap, _SENSITIVITY)
+    if (term := searches.missed_also_by(outcomes)) is None:
         return []
     shifts = (
         _shift(models, overlap, code, mean, logit)

@@ -4,12 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._engine.cautions import form
-from ..._engine.sample import Sample
 from ..._inference.design import by_cluster
+from ..._inference.estimate import Population
 from ..._nuisance.glm import Regression
 from ..._nuisance.model import Model
 from ..._types import Array
+from ..sample import Sample
+from . import form
+from .stand_in import rows_to_fit
 
 
 class Added(NamedTuple):
@@ -38,6 +40,20 @@ class InOneGroup:
             regression = Regression(values, self._curved, regression.rows)
         self._regression = regression
 
+    @classmethod
+    def fitted(cls, sample: Sample, model: Model, weights: Array) -> "InOneGroup":
+        """For a model without the group's term."""
+        regression = Regression.on(model.basis, weights, rows_to_fit(model, weights))
+        return cls(sample, model, regression, weights)
+
+    @classmethod
+    def as_group(cls, sample: Sample, model: Model, weights: Array, group: int) -> "InOneGroup":
+        """For a model of all the groups, and everyone's `weights`."""
+        own = Population(weights, sample.in_group(group)).spread()
+        values = model.features.at(sample.as_group(group))
+        regression = Regression(values, own, rows_to_fit(model, own), model.basis.settle)
+        return cls(sample, model, regression, own)
+
     def each_added(self, columns: Array) -> list[Added]:
         """Each row of `columns` alone, by one Newton step."""
         regression = self._regression
@@ -45,6 +61,13 @@ class InOneGroup:
         moments = (regression.weights * fitted) @ regression.values
         rests = columns - regression.all_values.products(regression.inverse_gram @ moments.T)
         return list(map(self._added, columns, rests))
+
+    def scores_of(self, multipliers: Array) -> Array:
+        """What the coefficients' error adds to a sum of the predictions with these."""
+        regression = self._regression
+        gradient = (multipliers * self._curvature) @ regression.all_values
+        direction = regression.inverse_gram @ gradient / self._curved.sum()
+        return np.asarray(self.scores * (regression.all_values @ direction))
 
     def _added(self, column: Array, rest: Array) -> Added:
         information, whole = (np.einsum("i,i,i", self._curved, x, x) for x in (rest, column))
