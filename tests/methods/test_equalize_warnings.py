@@ -214,6 +214,18 @@ def test_a_slight_logarithm_of_a_skewed_mediator_is_seldom_missed_in_silence(est
     assert np.mean(silent) < 0.1
 
 
+def test_a_logarithm_that_the_ratio_leaves_out_of_balance_is_seldom_missed_in_silence():
+    of_log, missed, unwarned = -0.4, [], []
+    truth = 0.4 * (np.exp(0.18) - np.exp(0.32)) + 0.1 * of_log
+    for seed in range(60):
+        fit = cd.equalize("y ~ m | g + z", earning(seed, of_log), estimator="dr")
+        low, high = fit.conf_int().loc["reduction"]
+        missed.append(not low < truth < high)
+        unwarned.append(missed[-1] and not said(fit))
+    assert np.mean(missed) > 0.2
+    assert np.mean(unwarned) < 0.1
+
+
 def owning(seed, size=5000):
     """Group 1 is poorer, and its steeper line gives about the right mean at group 0's wealth."""
     r = np.random.default_rng(seed)

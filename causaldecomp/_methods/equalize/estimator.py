@@ -1,6 +1,6 @@
 """Feeds the predictions of `equalize` to its equations, and names what comes out."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -112,11 +112,6 @@ class _Equalization(Estimator):
                 return found
             notes += [note for note in found if not any_of(notes, note.kind)]
         return notes
-
-    def _missed_steps(self, model: Model, predicted: Array, fit: SampleFit) -> list[Note]:
-        assert fit.overlap is not None
-        outcome = Fitted(model, model.target, predicted)
-        return missed_steps(self.sample, outcome, fit.overlap, self._reductions(fit))
 
     def _reductions(self, fit: SampleFit) -> dict[Pair, Estimate]:
         return {
@@ -288,7 +283,9 @@ class DoublyRobust(_Equalization):
             means[pair] = Means(own[a], own[b], theta)
         imputed = {pair: plain(found[pair, "kappa"]) for pair in means}
         fit = self._fit_of_means(means, imputed, plain(chances), weights)
-        return self._described(fit, found, ratios, weights) if fitter.describes else fit
+        if not fitter.describes:
+            return fit
+        return self._described(fit, found, {pair: plain(r) for pair, r in ratios.items()}, weights)
 
     def _described(
         self,
@@ -301,7 +298,7 @@ class DoublyRobust(_Equalization):
         fit = FitWithRatios(fit.estimates, fit.predictions, fit.overlap, fit.notes)
         fit.predictions["ratio"] = {}
         for pair, ratio in ratios.items():
-            scaled = stabilize(plain(ratio), weights)
+            scaled = stabilize(ratio, weights)
             shown = np.where(sample.in_group(pair[0]), scaled, np.nan)
             fit.predictions["ratio"][sample.comparison(*pair)] = shown
             fit.ratios.append(
@@ -309,23 +306,31 @@ class DoublyRobust(_Equalization):
             )
             fit.notes += fit.ratios[-1].notes(sample)
         fit.predictions["marginal_outcome"] = {labels[g]: plain(found[g]) for g in sample.compared}
-        model, predicted = self.models.outcome, plain(found["outcome"])
-        if self.models.all_parametric and "ratio" not in sample.roles.overrides:
-            fit.checks.append(partial(self._missed_steps, model, predicted, fit))
-        if is_examined(model):
-            residuals = sample.outcome - predicted
-            fit.checks.append(partial(self._unbalanced_terms, residuals, ratios, fit))
         assert fit.overlap is not None
         fit.searches = Searches.of(self.models, fit.overlap)
-        fit.checks.append(partial(shared_in_baseline, self.models.marginal, fit.searches, fit))
+        fit.checks += self._checks(fit, plain(found["outcome"]), ratios)
         return fit
+
+    def _checks(
+        self, fit: FitWithRatios, predicted: Array, ratios: Mapping[Pair, Array]
+    ) -> Iterator[Callable[[], list[Note]]]:
+        assert fit.overlap is not None and fit.searches is not None
+        sample, models, model = self.sample, self.models, self.models.outcome
+        given = sample, Fitted(model, model.target, predicted), fit.overlap, self._reductions(fit)
+        if models.all_parametric and "ratio" not in sample.roles.overrides:
+            yield partial(missed_steps, *given)
+        if is_examined(model):
+            yield partial(self._unbalanced_terms, sample.outcome - predicted, ratios, fit)
+        if model.is_parametric:
+            yield partial(missed_logarithms, *given, ratios)
+        yield partial(shared_in_baseline, models.marginal, fit.searches, fit)
 
     def _unbalanced_terms(
         self, residuals: Array, ratios: Mapping[Pair, Array], fit: FitWithRatios
     ) -> list[Note]:
         assert fit.overlap is not None
         for pair, reduction in self._reductions(fit).items():
-            balance = Balance(self.models, residuals, fit.overlap, pair, plain(ratios[pair]))
+            balance = Balance(self.models, residuals, fit.overlap, pair, ratios[pair])
             fit.understates_errors |= balance.is_outcome_far_off()
             if notes := balance.notes(reduction):
                 return notes

@@ -24,14 +24,23 @@ _ABOVE_ZERO = 0.1
 
 
 def missed_logarithms(
-    sample: Sample, outcome: form.Fitted, overlap: Overlap, reductions: Mapping[Pair, Estimate]
+    sample: Sample,
+    outcome: form.Fitted,
+    overlap: Overlap,
+    reductions: Mapping[Pair, Estimate],
+    ratios: Mapping[Pair, Array] | None = None,
 ) -> list[Note]:
-    found = list(_logarithms(sample, outcome.model, overlap, reductions))
+    """Where `ratios` weigh a's rows to have b's mediators, only what they leave counts."""
+    found = list(_logarithms(sample, outcome.model, overlap, reductions, ratios))
     return steps.notes_on(found, sample, outcome, overlap.weights)
 
 
 def _logarithms(
-    sample: Sample, model: Model, overlap: Overlap, reductions: Mapping[Pair, Estimate]
+    sample: Sample,
+    model: Model,
+    overlap: Overlap,
+    reductions: Mapping[Pair, Estimate],
+    ratios: Mapping[Pair, Array] | None,
 ) -> Iterator[steps.Bend]:
     rows = form.examined(overlap.weights, steps.TIMES_THE_ROWS)
     for factor, values in steps.numeric_mediators(sample):
@@ -48,7 +57,11 @@ def _logarithms(
             left = column[rows]
             if _has_own_slopes(sample, model, factor):  # then it is a's line that is carried to b
                 left = _beyond_a_line(left, own, standardized[a])
-            parts = (standardized[b] - standardized[a]) * left
+            of_a = standardized[a]
+            if ratios is not None:
+                of_a = overlap.weights[rows] * ratios[a, b][rows]
+                of_a /= of_a.sum() or 1.0
+            parts = (standardized[b] - of_a) * left
             if abs(parts.sum()) > form.critical_statistic(steps.OF_BALANCE) * np.linalg.norm(parts):
                 yield steps.Bend(term, column, float(parts.sum()), reduction)
 
