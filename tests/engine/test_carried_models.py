@@ -107,6 +107,26 @@ def test_a_wrong_group_model_is_a_reason_to_compare_with_robust_errors():
     assert conditional({"spread": True}, vcov="robust")[0] <= 0.15
 
 
+@pytest.mark.parametrize("learner", ["lasso", {"outcome": "gbm"}], ids=str)
+def test_with_a_machine_learner_the_larger_error_has_its_own_warning(learner):
+    data = drawn(spread=True)
+    text = said(cd.decompose(CONDITIONAL, data, learner=learner))
+    stated = re.search(r"q_distribution should then be larger by about (\d+)%", text)
+    default, robust = (cd.decompose(CONDITIONAL, data, vcov=v).bse for v in ("influence", "robust"))
+    ratio = (robust / default)["q_distribution"]
+    assert 1 + int(stated[1]) / 100 == pytest.approx(ratio, rel=0.15)
+    assert not said(cd.decompose("y ~ d | g + q + I(q^2) | z", data, learner=learner))
+
+
+def test_robust_errors_end_that_warning_if_the_marginal_models_are_parametric():
+    data, learner = drawn(spread=True), {"outcome": "gbm"}
+    default, robust = (
+        cd.decompose(CONDITIONAL, data, learner=learner, vcov=v) for v in ("influence", "robust")
+    )
+    assert (robust.bse / default.bse)["q_distribution"] > 1.2
+    assert not said(robust)
+
+
 def test_nothing_is_said_where_the_models_have_the_term():
     data = drawn(in_rate=0.3, in_effect=0.35, in_level=0.2)
     assert not cd.decompose("y ~ d | g + factor(q) | z", data).notes

@@ -159,6 +159,11 @@ def test_there_is_no_such_note_with_the_term_or_where_the_groups_are_alike_in_it
     assert not cd.kob("y ~ z + factor(k) | g", data).notes
 
 
+def test_with_quantiles_the_note_says_which_measure_it_sizes():
+    fit = cd.kob(FORMULA.format(""), drawn(diplomas, strength=0.0), quantiles=[0.5])
+    assert re.search("at the mean by up to .* the other measures too", " ".join(fit.notes))
+
+
 def test_copies_within_a_cluster_are_no_evidence():
     def with_copies(seed):
         data = drawn(diplomas, seed, size=1000, strength=0.0)

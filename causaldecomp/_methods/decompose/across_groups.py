@@ -4,6 +4,7 @@ Its error is small, so it feels whatever the group model leaves out of balance: 
 own errors, and any term that they miss.
 """
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -17,15 +18,15 @@ from ..._engine.keys import MAIN, Key
 from ..._engine.sample import A, B
 from ..._inference.estimate import Estimate, total
 from ..._inference.traced import plain
-from ..._notes import Note
+from ..._notes import TOO_NARROW, Note, NoteKind
 from ..._nuisance.model import Model
 from ..._types import Array
 from .equations import WithinQ
 from .missed import ADVICE
 from .models import Models
 
-_WORTH_COMPARING = 1.1
-"""How much larger the error must get for the robust ones to be found."""
+_WORTH_COMPARING, _TOO_SMALL = 1.1, 1.2
+"""How much larger the error must get for the robust ones to be found, and for a warning."""
 _MOVED_BY_EFFECTS = "q_distribution and conditional_effect"
 _MOVED_BY_RATES = "q_distribution, conditional_prevalence and equalization"
 _ALL_MOVED = "q_distribution, conditional_prevalence, conditional_effect and equalization"
@@ -68,8 +69,24 @@ def across_groups(
             return warning
         all_tried += tried
         of_models.append(Estimate.of(0.0, own.scores_of(each.imbalance)))
-    fit.understates_errors = sample.rough_error(of_q + total(of_models)) > _WORTH_COMPARING * error
-    return carried.note_on(all_tried, error, _ALL_MOVED, ADVICE)
+    ratio = sample.rough_error(of_q + total(of_models)) / (error or math.inf)
+    fit.understates_errors = ratio > _WORTH_COMPARING
+    return _of_learners(models, ratio) or carried.note_on(all_tried, error, _ALL_MOVED, ADVICE)
+
+
+def _of_learners(models: Models, ratio: float) -> list[Note]:
+    """With a machine learner, the errors are not compared with the robust ones."""
+    options, marginals = models.options, models.marginals[1]
+    is_mended = options.vcov == "robust" and all(model.is_parametric for model in marginals)
+    if models.all_parametric or options.refits or is_mended or not ratio > _TOO_SMALL:
+        return []
+    text = (
+        "The group model's weights leave the groups unlike in the variables that they are compared "
+        f"within. The standard error of q_distribution should then be larger by about "
+        f"{ratio - 1:.0%}, for the marginal models' error. {TOO_NARROW} Add squares and products "
+        """to the formula's second part, or use learner="gbm" or vcov="bootstrap"."""
+    )
+    return [Note(NoteKind.MISSED_TERM, text, subject="within")]
 
 
 def _carried(

@@ -17,12 +17,12 @@ def shared_term(split: Split, measuring: Measuring, terms: Terms, searches: Sear
     """For an estimator with one reference group. `terms` are those of the mean."""
     if not (tried := tried_in_both(split, measuring, searches)):
         return []
-    wording = carried.Wording(
-        "the outcome",
-        split.sample.groups.describe(split.reference),
-        f"{listing(moved_by_a_curve(terms), quote=False)} at the mean",
-        f"Add it to {split.models.balanced_in}.",
-    )
+    models, moved = split.models, listing(moved_by_a_curve(terms), quote=False)
+    advice = f"Add it to {models.balanced_in}."
+    if models.quantiles or models.measures_spread:
+        moved, advice = f"{moved} at the mean", f"It would move the other measures too. {advice}"
+    group = split.sample.groups.describe(split.reference)
+    wording = carried.Wording("the outcome", group, moved, advice)
     return carried.warning_or_note(tried, least_error(split.sample, terms), wording)
 
 
