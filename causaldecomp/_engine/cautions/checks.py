@@ -24,6 +24,7 @@ from .concentration import (
 from .events import few_events_in_groups
 from .imbalance import imbalanced_learners
 from .missed import Searches, missed_terms
+from .overshoot import overshooting_weights
 from .scores import Scores
 from .shrinkage import shrunk_too_far
 
@@ -85,6 +86,8 @@ def of_models(estimator: Estimator, fit: SampleFit, aside: Fitter) -> list[Note]
     for own in fit.checks:
         if not any(note.serious for note in notes):  # a term that is named mends much else
             notes += _if_possible(own)
+    if any_of(fit.notes, NoteKind.UNEVEN_WEIGHTS) and not any(note.serious for note in notes):
+        notes += overshooting_weights(estimator.models, overlap)
     return notes
 
 

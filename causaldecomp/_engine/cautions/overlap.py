@@ -13,7 +13,7 @@ from ..overlap import Overlap
 _TRIMS = (0.01, 0.02, 0.05, 0.1)
 _MOST_TRIMMED = 0.25
 _UNMATCHED, FAR_UNMATCHED = 0.05, 0.25
-_INEFFICIENT, _VERY_INEFFICIENT = 0.2, 0.1
+INEFFICIENT, _VERY_INEFFICIENT = 0.2, 0.1
 TIMES_THE_FEWEST = 6
 """With so many effective rows left, uneven weights widen an interval but do not mislead it."""
 _UNEVEN = 0.8
@@ -105,7 +105,7 @@ def _separated(overlap: Overlap) -> Array:
 def _worst(overlap: Overlap) -> tuple[int, int] | None:
     """The cell whose overlap is poorest, if it is poor."""
     cells = _cells(overlap)
-    for badness, limit in ((overlap.unmatched, _UNMATCHED), (-overlap.efficiency, -_INEFFICIENT)):
+    for badness, limit in ((overlap.unmatched, _UNMATCHED), (-overlap.efficiency, -INEFFICIENT)):
         badness = np.where(cells, badness, -np.inf)
         if badness.max() > limit:
             group, level = np.unravel_index(badness.argmax(), badness.shape)

@@ -1,0 +1,80 @@
+"""The note on weights that are extreme because their model is wrong at the extremes.
+
+A logit that is straight in a skewed number, such as an income, takes the richest rows of a level to
+be far rarer than they are. They then carry much of its weight. They are few, so no test shows
+whether the outcome model fits them, and as a rule it does not.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ..._inference.design import by_cluster
+from ..._messages import counted, percent
+from ..._notes import Note, NoteKind
+from ..._types import Array
+from ..models import NuisanceModels
+from ..overlap import Overlap
+from ..weighting import effective_count
+from .overlap import INEFFICIENT
+
+_LEAST_EXCESS = 0.2
+"""Of a cell's weight."""
+_FALSE_ALARMS = 1e-3
+
+
+class _Extreme(NamedTuple):
+    """A cell's least likely rows, as far as they have more weight than they should."""
+
+    cell: str
+    rows: int
+    weight: float
+    due: float
+    """The share of the rows served that are as extreme."""
+
+
+def overshooting_weights(models: NuisanceModels, overlap: Overlap) -> list[Note]:
+    if not any(model.role == models.weighting.role for model in models.declared):
+        return []
+    found = [
+        extreme
+        for group in range(len(overlap.rows))
+        for level in overlap.weighted_levels
+        if (extreme := _extreme(overlap, group, level, models.sample.dependent))
+    ]
+    if not found:
+        return []
+    worst = max(found, key=lambda each: each.weight - each.due)
+    text = (
+        f"The {overlap.model} model is wrong at the extremes. It gives {counted(worst.rows)} with "
+        f"{worst.cell} a weight of {percent(worst.weight)}, where they should have "
+        f"{percent(worst.due)}. That is likely to bias the estimates, and the intervals do not "
+        f"allow for it. Write a skewed number x as log(x) or ns(x, 6), or use {models.flexibly}."
+    )
+    return [Note(NoteKind.MISSED_TERM, text, subject="extremes")]
+
+
+def _extreme(overlap: Overlap, group: int, level: int, clusters: Array | None) -> _Extreme | None:
+    """None unless their excess is large, and they are more than the model could give by chance."""
+    if not 0 < overlap.efficiency[group, level] < INEFFICIENT:
+        return None
+    rows = np.flatnonzero((overlap.group_codes == group) & (overlap.weights > 0))
+    rows = rows[np.argsort(overlap.probabilities[rows, level], kind="stable")]
+    own = overlap.at(rows)
+    chances, of_members = own.probabilities[:, level], own.weights * (own.levels.codes == level)
+    given, due = (
+        np.cumsum(each) / each.sum()
+        for each in (of_members * own.multipliers(), own.weights * own.served)
+    )
+    ends = np.flatnonzero(np.diff(chances, append=np.inf))  # equal rows count all or not at all
+    last = ends[(given - due)[ends].argmax()]
+    if not given[last] - due[last] > _LEAST_EXCESS:
+        return None
+    part = slice(last + 1)
+    seen = by_cluster(of_members[part], None if clusters is None else clusters[rows[part]])
+    count, expected_share = effective_count(seen), own.weights[part] @ chances[part] / seen.sum()
+    if special.gammainc(count, count * expected_share) > _FALSE_ALARMS:  # a Poisson count's tail
+        return None
+    cell, members = overlap.describe(group, level), int(np.count_nonzero(of_members[part]))
+    return _Extreme(cell, members, float(given[last]), float(due[last]))
