@@ -7,6 +7,7 @@ import held_back_mediators
 import held_back_quantiles
 import held_back_shapes
 import held_back_surveys
+import held_back_within
 import kob_designs
 import long_designs
 import mediator_designs
@@ -14,6 +15,7 @@ import one_model_designs
 import penalty_designs
 import quantile_designs
 import shape_designs
+import surface_designs
 import tail_designs
 from calibration_cells import Recorded, Simulated
 
@@ -66,6 +68,7 @@ RECORDS = {
     "everyday surveys": [*everyday_designs.DESIGNS, *mediator_designs.DESIGNS],
     "one model wrong": one_model_designs.DESIGNS,
     "groups of unlike shape": shape_designs.DESIGNS,
+    "means fitted to real data": surface_designs.DESIGNS,
     "long samples": long_designs.DESIGNS,
     "spikes, heaps and tails": [*quantile_designs.DESIGNS, *tail_designs.DESIGNS],
     "penalties and clipping": penalty_designs.DESIGNS,
@@ -76,6 +79,7 @@ RECORDS = {
         *held_back_quantiles.DESIGNS,
         *held_back_shapes.DESIGNS,
         *held_back_surveys.DESIGNS,
+        *held_back_within.DESIGNS,
     ],
 }
 

@@ -22,6 +22,17 @@ def four_terms(data):
     }
 
 
+def conditional_terms(data):
+    """From each group's rate and mean effect at each row's Q. Nobody selects on the effect."""
+    a, b = data[data.g == 1], data[data.g == 0]
+    return {
+        "conditional_prevalence": (b.effect_b * (b.rate_a - b.rate_b)).mean(),
+        "conditional_effect": (a.rate_a * (a.effect_a - a.effect_b)).mean(),
+        "conditional_selection": 0.0,
+        "q_distribution": (a.effect_b * a.rate_a).mean() - (b.effect_b * b.rate_a).mean(),
+    }
+
+
 def two_terms(data):
     """From each row's mean outcome `own`, and its mean `as_b` in group b."""
     a, b = data[data.g == 1], data[data.g == 0]
