@@ -263,6 +263,12 @@ def checks(_):
         work = tidied(cd.kob, "y ~ x | g", straight)
         times = seconds(work, unchecked(work), repeats=10)
         yield at_most(f"`kob` with a wrong group model, {rows:,} rows, likewise", *times, 1.25)
+    for rows in (2_500, 300_000):
+        data = shape_designs.wider_q(np.random.default_rng(0), rows)
+        work = tidied(cd.decompose, "y ~ d | g + q | z", data)
+        times = seconds(work, unchecked(work), repeats=10)
+        what = f"`decompose` with Q and a wrong group model, {rows:,} rows"
+        yield at_most(f"{what}, likewise", *times, 1.25)
     work = partial(census.CALLS["decompose"], census.census(20_000, levels=(300, 50, 20)))
     times = seconds(work, unchecked(work), repeats=10)
     yield at_most("`decompose` with 370 levels, 20,000 rows, likewise", *times, 1.25)

@@ -36,8 +36,6 @@ class SampleFit:
     """The method's own searches for a missed term. Only those of a first fit are run."""
     searches: Searches | None = None
     """The engine's, if those checks use them too."""
-    understates_errors: bool = False
-    """Set by one of those checks that sees a reason to compare with the robust errors."""
     kept: Array | None = None
     """The rows that trimming leaves. The driver fills in this and `log`."""
     log: Log = field(default_factory=Log)

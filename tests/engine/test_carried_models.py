@@ -11,7 +11,6 @@ from scipy import special
 
 import causaldecomp as cd
 from causaldecomp._engine.cautions.added import InOneGroup
-from causaldecomp._notes import NoteKind
 
 SAMPLES = 30
 YEARS = [8, 10, 12, 14, 16, 18]
@@ -98,20 +97,21 @@ def test_the_stated_bias_of_q_distribution_is_near_the_true_one(monkeypatch, des
     assert 0.7 < np.median(ratios) < 1.4
 
 
-def test_a_wrong_group_model_is_a_reason_to_compare_with_robust_errors():
+def test_under_a_wrong_group_model_the_error_is_said_to_be_too_small():
     fit = cd.decompose(CONDITIONAL, drawn(spread=True))
     robust = cd.decompose(CONDITIONAL, drawn(spread=True), vcov="robust")
-    stated = re.search(r"(\d+)% for q_distribution", said(fit, NoteKind.ROBUST_IS_LARGER))
+    stated = re.search(r'larger by about (\d+)%.* vcov="robust"', said(fit))
     ratio = (robust.bse / fit.bse)["q_distribution"]
-    assert 1 + int(stated[1]) / 100 == pytest.approx(ratio, abs=0.01)
+    assert 1 + int(stated[1]) / 100 == pytest.approx(ratio, rel=0.15)
+    assert not said(robust)
     assert conditional({"spread": True}, vcov="robust")[0] <= 0.15
 
 
 @pytest.mark.parametrize("learner", ["lasso", {"outcome": "gbm"}], ids=str)
-def test_with_a_machine_learner_the_larger_error_has_its_own_warning(learner):
+def test_with_a_machine_learner_that_is_said_too(learner):
     data = drawn(spread=True)
     text = said(cd.decompose(CONDITIONAL, data, learner=learner))
-    stated = re.search(r"q_distribution should then be larger by about (\d+)%", text)
+    stated = re.search(r"its standard error should be larger by about (\d+)%", text)
     default, robust = (cd.decompose(CONDITIONAL, data, vcov=v).bse for v in ("influence", "robust"))
     ratio = (robust / default)["q_distribution"]
     assert 1 + int(stated[1]) / 100 == pytest.approx(ratio, rel=0.15)

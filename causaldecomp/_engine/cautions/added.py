@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._inference.design import by_cluster
 from ..._inference.estimate import Population
+from ..._matrix import Matrix
 from ..._nuisance.glm import Regression
 from ..._nuisance.model import Model
 from ..._types import Array
@@ -47,10 +48,13 @@ class InOneGroup:
         return cls(sample, model, regression, weights)
 
     @classmethod
-    def as_group(cls, sample: Sample, model: Model, weights: Array, group: int) -> "InOneGroup":
-        """For a model of all the groups, and everyone's `weights`."""
+    def as_group(
+        cls, sample: Sample, model: Model, weights: Array, group: int, values: Matrix | None = None
+    ) -> "InOneGroup":
+        """For a model of all the groups. `values` are its features as if all were in this one."""
         own = Population(weights, sample.in_group(group)).spread()
-        values = model.features.at(sample.as_group(group))
+        if values is None:
+            values = model.features.at(sample.as_group(group))
         regression = Regression(values, own, rows_to_fit(model, own), model.basis.settle)
         return cls(sample, model, regression, own)
 

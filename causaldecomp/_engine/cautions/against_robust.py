@@ -111,7 +111,7 @@ class AgainstRobust:
         assert fit.overlap is not None
         if self.wants_traces or has_small_cells(fit.overlap):
             return True
-        if fit.understates_errors or self._estimator.may_understate_errors(fit):
+        if self._estimator.may_understate_errors(fit):
             return True
         if self._looks_first:
             return False

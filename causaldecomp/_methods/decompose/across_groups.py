@@ -25,8 +25,8 @@ from .equations import WithinQ
 from .missed import ADVICE
 from .models import Models
 
-_WORTH_COMPARING, _TOO_SMALL = 1.1, 1.2
-"""How much larger the error must get for the robust ones to be found, and for a warning."""
+_TOO_SMALL = 1.2
+"""How many times as large the standard error should be, for a warning."""
 _MOVED_BY_EFFECTS = "q_distribution and conditional_effect"
 _MOVED_BY_RATES = "q_distribution, conditional_prevalence and equalization"
 _ALL_MOVED = "q_distribution, conditional_prevalence, conditional_effect and equalization"
@@ -49,7 +49,7 @@ def across_groups(
     searches: Searches,
     fit: SampleFit,
 ) -> list[Note]:
-    """`within` is by level, and `searches` are the group model's. It may mark the `fit`."""
+    """`within` is by level, and `searches` are the group model's."""
     if not is_examined(models.membership, *models.marginals[1]):
         return []
     if not (imbalanced := carried.Imbalanced(searches.first)).count:
@@ -60,33 +60,39 @@ def across_groups(
     of_q = fit.estimates[Key(MAIN, sample.comparison(A, B), "q_distribution")]
     error, of_models, all_tried = sample.rough_error(of_q), [], []
     for each in _carried(models, within, pseudo):
-        own, other = (
-            InOneGroup.as_group(sample, models.stand_in(each.model), overlap.weights, g)
-            for g in (each.group, A + B - each.group)
-        )
+        in_a, in_b = _in_groups(models, models.stand_in(each.model), overlap.weights)
+        own, other = (in_a, in_b) if each.group == A else (in_b, in_a)
         tried = imbalanced.tried(own, other, each.imbalance)
         if warning := carried.warning_of(tried, error, each.wording):
             return warning
         all_tried += tried
         of_models.append(Estimate.of(0.0, own.scores_of(each.imbalance)))
     ratio = sample.rough_error(of_q + total(of_models)) / (error or math.inf)
-    fit.understates_errors = ratio > _WORTH_COMPARING
-    return _of_learners(models, ratio) or carried.note_on(all_tried, error, _ALL_MOVED, ADVICE)
+    return _larger_error(models, ratio) or carried.note_on(all_tried, error, _ALL_MOVED, ADVICE)
 
 
-def _of_learners(models: Models, ratio: float) -> list[Note]:
-    """With a machine learner, the errors are not compared with the robust ones."""
-    options, marginals = models.options, models.marginals[1]
-    is_mended = options.vcov == "robust" and all(model.is_parametric for model in marginals)
-    if models.all_parametric or options.refits or is_mended or not ratio > _TOO_SMALL:
+def _larger_error(models: Models, ratio: float) -> list[Note]:
+    """Robust errors carry the marginal models' if those are parametric."""
+    options = models.options
+    robust_will_do = all(model.is_parametric for model in models.marginals[1])
+    if ratio < _TOO_SMALL or options.refits or (robust_will_do and options.vcov == "robust"):
         return []
     text = (
         "The group model's weights leave the groups unlike in the variables that they are compared "
-        f"within. The standard error of q_distribution should then be larger by about "
-        f"{ratio - 1:.0%}, for the marginal models' error. {TOO_NARROW} Add squares and products "
-        """to the formula's second part, or use learner="gbm" or vcov="bootstrap"."""
+        "within. So q_distribution carries the marginal models' error, and its standard error "
+        f"should be larger by about {ratio - 1:.0%}. {TOO_NARROW} Use "
+        f'vcov="{"robust" if robust_will_do else "bootstrap"}", or add squares and products to '
+        "the formula's second part."
     )
-    return [Note(NoteKind.MISSED_TERM, text, subject="within")]
+    kind = NoteKind.ROBUST_IS_LARGER if robust_will_do else NoteKind.MISSED_TERM
+    return [Note(kind, text, subject="within")]
+
+
+def _in_groups(models: Models, model: Model, weights: Array) -> Iterator[InOneGroup]:
+    """In a, and in b."""
+    at_hand = models.in_each_group.get(model.features, (None, None))
+    for group, values in zip((A, B), at_hand, strict=True):
+        yield InOneGroup.as_group(models.sample, model, weights, group, values)
 
 
 def _carried(

@@ -74,7 +74,7 @@ class Models(NuisanceModels):
             pseudo = self.pseudo_outcomes(found, fold.weights)
             for level, (cate, rate) in self.marginals.items():
                 for model in (replace(cate, target=pseudo[level] - pseudo[0]), rate):
-                    at = self._in_each_group[model.features]
+                    at = self.in_each_group[model.features]
                     found[model.role, level] = fold.predict(model, at)
             found["group"] = fold.predict(self.membership)
         return found
@@ -120,7 +120,7 @@ class Models(NuisanceModels):
             )
             for level in self.treated_levels
         }
-        self._in_each_group = {
+        self.in_each_group = {
             features: [features.at(sample.as_group(g)) for g in (A, B)]
             for features in {model.features for model in self.marginals[1]}
         }

@@ -331,13 +331,15 @@ class DoublyRobust(_Equalization):
         assert fit.overlap is not None
         for pair, reduction in self._reductions(fit).items():
             balance = Balance(self.models, residuals, fit.overlap, pair, ratios[pair])
-            fit.understates_errors |= balance.is_outcome_far_off()
+            fit.is_outcome_far_off |= balance.is_outcome_far_off()
             if notes := balance.notes(reduction):
                 return notes
         return []
 
     def may_understate_errors(self, fit: SampleFit) -> bool:
         assert isinstance(fit, FitWithRatios)
+        if fit.is_outcome_far_off:
+            return True
         widest = max(model.features.values.width for model in self.models.declared)
         return any(each.effective_rows < _ROWS_FOR_A_COEFFICIENT * widest for each in fit.ratios)
 

@@ -76,3 +76,5 @@ class RatioWeights:
 @dataclass
 class FitWithRatios(SampleFit):
     ratios: list[RatioWeights] = field(default_factory=list)
+    is_outcome_far_off: bool = False
+    """Known once the `checks` have run."""
