@@ -29,7 +29,7 @@ def in_firms(r, n=3000):
     people = people.assign(g=(people.sex == "men") * 1, q=people.education, firm=firm)
     rates = [expit(0.15 * (people.q - 12) + base) for base in (-1.0, -0.5)]
     effects = [2 + 0.2 * (people.q - 12) + base for base in (0.0, 0.5)]
-    luck = r.normal(size=n // 15)[firm] + r.gamma(3, 1.5, n)
+    luck = r.normal(size=firm.max() + 1)[firm] + r.gamma(3, 1.5, n)
     level = 0.5 * people.q + 0.1 * people.experience + people.g + luck
     return treated_given_q(r, people.assign(w=r.lognormal(0, 0.4, n)), level, rates, effects)
 
