@@ -107,6 +107,16 @@ def test_under_a_wrong_group_model_the_error_is_said_to_be_too_small():
     assert conditional({"spread": True}, vcov="robust")[0] <= 0.15
 
 
+def test_that_warning_does_not_hide_the_larger_errors_of_other_terms():
+    data = drawn(size=700, spread=True)
+    data["d"] = (np.random.default_rng(0).random(700) < special.expit(2 * data.z - 0.5)) * 1
+    fit, robust = (cd.decompose(CONDITIONAL, data, vcov=v) for v in ("influence", "robust"))
+    larger = robust.bse / fit.bse - 1
+    for term in ("equalization", "q_distribution"):
+        assert f"{larger[term]:.0%} for {term}" in said(fit)
+    assert said(fit).count('vcov="robust"') == 1
+
+
 @pytest.mark.parametrize("learner", ["lasso", {"outcome": "gbm"}], ids=str)
 def test_with_a_machine_learner_that_is_said_too(learner):
     data = drawn(spread=True)

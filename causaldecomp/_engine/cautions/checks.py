@@ -44,24 +44,26 @@ class Checks:
 
     def notes(self, fit: SampleFit) -> list[Note]:
         """Afterwards the fit has no traces."""
-        notes = of_models(self._estimator, fit, self._aside)
-        notes += self._of_scores(fit, compares=not any_of(notes, NoteKind.ROBUST_IS_LARGER))
+        notes, of_scores = of_models(self._estimator, fit, self._aside), self._of_scores(fit)
+        warnings = [note for note in of_scores if note.serious]
+        if any_of(warnings, NoteKind.ROBUST_IS_LARGER):  # it speaks of all the terms
+            notes = [note for note in notes if note.kind is not NoteKind.ROBUST_IS_LARGER]
         if self._against_robust.wants_traces:
             for score in scores_in(fit.estimates.values()):
                 score.trace = None
-        return notes
+        return notes + of_scores
 
-    def _of_scores(self, fit: SampleFit, *, compares: bool) -> list[Note]:
-        """One cause of narrow intervals is enough to name. Unless it `compares`, one has been."""
+    def _of_scores(self, fit: SampleFit) -> list[Note]:
+        """One cause of narrow intervals is enough to name."""
         estimator, sample = self._estimator, self._estimator.sample
         terms = {k: e for k, e in fit.estimates.items() if k.table == MAIN and not k.quantile}
         main = Scores(terms, sample.size)
         thin, variances = thin_variances(main, self.fitter.all_weights)
         expected = {key: each for key, each in thin.items() if key.term in estimator.of_few_rows}
         thin = {key: each for key, each in thin.items() if key not in expected}
-        notes = self._against_robust.notes(fit, main, variances) if compares else []
-        notes += dominant_rows(thin, fit.overlap) + thin_by_definition(expected, sample.outcome)
-        is_named = not compares or any(note.serious for note in notes)
+        notes = self._against_robust.notes(fit, main, variances) + dominant_rows(thin, fit.overlap)
+        notes += thin_by_definition(expected, sample.outcome)
+        is_named = any(note.serious for note in notes)
         if is_named or any_of([*estimator.notes, *fit.notes], *_OF_THIN_DATA):
             return notes
         return notes + (
