@@ -208,10 +208,37 @@ def test_a_slight_logarithm_of_a_skewed_mediator_is_seldom_missed_in_silence(est
         low, high = fit.conf_int().loc["reduction"]
         missed.append(not low < truth < high)
         unwarned.append(missed[-1] and not said(fit))
-        silent.append(unwarned[-1] and "ns(m, 6)" not in " ".join(fit.notes))
+        silent.append(unwarned[-1] and "log(m" not in " ".join(fit.notes))
     assert np.mean(missed) > 0.5
     assert np.mean(unwarned) < 0.3
     assert np.mean(silent) < 0.1
+
+
+@pytest.mark.parametrize(
+    "stored",
+    [
+        lambda m: (30_000 * m).round(-2),
+        lambda m: np.maximum(m - 0.2, 0),
+        lambda m: m / 1e6,
+        lambda m: m - 3,
+        lambda m: m + 1e6,
+    ],
+    ids=["dollars", "zeros", "tiny", "debts", "far from zero"],
+)
+def test_the_logarithm_that_is_named_can_be_written_and_mends_the_estimate(stored):
+    of_log, errors, warned = -0.8, [], []
+    truth = 0.4 * (np.exp(0.18) - np.exp(0.32)) + 0.1 * of_log
+    for seed in range(12):
+        data = earning(seed, of_log).assign(m=lambda data: stored(data.m))
+        biased = cd.equalize("y ~ m | g + z", data)
+        (term,) = re.findall(r"better with (log\(m.*?\)): .* beside the mediator", said(biased))
+        mended = cd.equalize(f"y ~ m + {term} | g + z", data)
+        assert mended.nobs == len(data)
+        errors.append([fit.params["reduction"] - truth for fit in (biased, mended)])
+        warned.append(bool(said(mended)))
+    before, after = np.linalg.norm(errors, axis=0)
+    assert after < 0.7 * before
+    assert np.mean(warned) < 0.2
 
 
 def test_a_logarithm_that_the_ratio_leaves_out_of_balance_is_seldom_missed_in_silence():

@@ -96,7 +96,6 @@ class _Equalization(Estimator):
         """For the estimators that rest on the outcome model alone."""
         assert fit.overlap is not None
         chances, reductions = fit.overlap.probabilities, self._reductions(fit)
-        # Steps come first, or they would pass for a curve, which no spline then follows.
         index = model.features.values.index(outcome.coefficients)
         fitted = Fitted(model, model.target, outcome.family.mean(index))
         steps, logarithms = (
@@ -107,7 +106,9 @@ class _Equalization(Estimator):
             missed_by_outcome, self.sample, model, outcome, index, weights, chances, reductions
         )
         notes: list[Note] = []
-        for check in (steps, others, logarithms):
+        # A logarithm is the steadiest remedy for a long tail. Steps come before the other curves,
+        # or they would pass for one, which no spline then follows.
+        for check in (logarithms, steps, others):
             if any_of(found := check(), NoteKind.MISSED_TERM):
                 return found
             notes += [note for note in found if not any_of(notes, note.kind)]
@@ -317,12 +318,12 @@ class DoublyRobust(_Equalization):
         assert fit.overlap is not None and fit.searches is not None
         sample, models, model = self.sample, self.models, self.models.outcome
         given = sample, Fitted(model, model.target, predicted), fit.overlap, self._reductions(fit)
+        if model.is_parametric:
+            yield partial(missed_logarithms, *given, ratios)
         if models.all_parametric and "ratio" not in sample.roles.overrides:
             yield partial(missed_steps, *given)
         if is_examined(model):
             yield partial(self._unbalanced_terms, sample.outcome - predicted, ratios, fit)
-        if model.is_parametric:
-            yield partial(missed_logarithms, *given, ratios)
         yield partial(shared_in_baseline, models.marginal, fit.searches, fit)
 
     def _unbalanced_terms(

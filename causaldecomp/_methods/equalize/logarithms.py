@@ -3,6 +3,7 @@
 A square would follow only the far tail, so what a straight line leaves of the logarithm is tested.
 """
 
+import math
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -52,7 +53,7 @@ def _logarithms(
         logs = np.log(np.maximum(straight / -own.min() + 1, 0) + _ABOVE_ZERO)
         column = _beyond_a_line(logs, straight, np.full(len(rows), 1 / len(rows)), rows)
         standardized = steps.standardized_on(sample, overlap, rows)
-        term = spelling.spline(spelling.spelled(factor))
+        term = _spelled_logarithm(factor, values)
         for (a, b), reduction in reductions.items():
             left = column[rows]
             if _has_own_slopes(sample, model, factor):  # then it is a's line that is carried to b
@@ -63,7 +64,17 @@ def _logarithms(
                 of_a /= of_a.sum() or 1.0
             parts = (standardized[b] - of_a) * left
             if abs(parts.sum()) > form.critical_statistic(steps.OF_BALANCE) * np.linalg.norm(parts):
-                yield steps.Bend(term, column, float(parts.sum()), reduction)
+                yield steps.Bend(term, column, float(parts.sum()), reduction, is_added=True)
+
+
+def _spelled_logarithm(mediator: Factor, values: Array) -> str:
+    """With a round shift. A spline would leave the estimate to the few rows in the tail."""
+    least = float(values.min())
+    margin = _ABOVE_ZERO * (float(values.mean()) - least)
+    decimals = -math.floor(math.log10(margin))
+    shift, name = round(margin - least, decimals), spelling.spelled(mediator)
+    amount = f"{abs(shift):.{max(decimals, 0)}f}"
+    return f"log({name} {'+' if shift > 0 else '-'} {amount})" if shift else f"log({name})"
 
 
 def _has_own_slopes(sample: Sample, model: Model, mediator: Factor) -> bool:

@@ -41,6 +41,8 @@ class Bend(NamedTuple):
     shift: float
     """What equalizing adds to its mean."""
     reduction: Estimate
+    is_added: bool = False
+    """Whether the term goes beside the mediator, since it has no straight line in it."""
 
 
 def missed_steps(
@@ -69,7 +71,8 @@ def notes_on(
         bias = abs(bend.shift * score / (spread or np.inf))
         error = sample.rough_error(bend.reduction)
         where = "" if goes_in_the_formula(sample, bend.term) else ' in formulas["outcome"]'
-        advice = f"Write it in the mediator's place{where}"
+        place = "beside the mediator" if bend.is_added else "in the mediator's place"
+        advice = f"Write it {place}{where}"
         if chi_square > critical and bias > LARGE_BIAS * error:
             text = (
                 f"The outcome model would fit better with {bend.term}: the outcome and the "
