@@ -13,7 +13,7 @@ from .._formula.levels import Levels
 from .._formula.matrices import OBSERVED
 from .._formula.variables import Setting
 from .._memory import check_memory
-from .._messages import CausalDecompError, counted
+from .._messages import CausalDecompError, counted, listing
 from .._notes import Note
 from .._nuisance.crossfit import Fitter, Fold
 from .._nuisance.families import LeastSquares
@@ -29,6 +29,8 @@ from .options import Options
 from .sample import Sample
 from .supplied import read_supplied
 
+SECOND_PART = "the formula's second part, after the group"
+
 
 class NuisanceModels(ABC):
     """A method declares its models once. `predict` then fits them, on any fold or resample."""
@@ -38,7 +40,7 @@ class NuisanceModels(ABC):
     balanced: Terms
     """The terms that its weights should balance."""
     balanced_in = "the formula"
-    """Where a warning says that another goes."""
+    """Where another goes, unless a model has its own formula."""
     untreated: Sequence[int] = (0,)
     """The levels of that model which the others are set against."""
     nested = False
@@ -75,6 +77,15 @@ class NuisanceModels(ABC):
 
     def terms(self, role: str, default: Terms) -> Terms:
         return self.sample.roles.overrides.get(role, default)
+
+    def where_to_add(self, *roles: str, part: str | None = None) -> str:
+        """Where a term goes to reach these roles' models. `part` replaces `balanced_in`."""
+        fitted = {model.role for model in self.declared}.intersection(roles)
+        own = sorted(fitted.intersection(self.sample.roles.overrides))
+        places = [f'formulas["{role}"]' for role in own]
+        if not own or len(own) < len(fitted):
+            places.append(part or self.balanced_in)
+        return listing(places, quote=False)
 
     def declare(
         self,

@@ -66,7 +66,7 @@ def clipped_too_far(estimator: Estimator, fit: SampleFit, fitter: Fitter) -> lis
         f"clip={bound:g} leaves the rows with extreme probabilities to the outcome model, which "
         f"does not fit them. That biases a counterfactual mean by about {roughly(bias)}, and "
         "the intervals do not allow for it. Use a smaller clip=, or trim=, or add squares and "
-        "products to the formula."
+        f"products to {models.where_to_add('outcome')}."
     )
     return [Note(NoteKind.MISSED_TERM, text, subject="clip")]
 

@@ -57,17 +57,18 @@ def missed_terms(searches: Searches, outcomes: Outcomes) -> list[Note]:
     if found is None:
         return []
     term, place = found
+    where = models.where_to_add("outcome", weighting.role)
     if {"outcome", weighting.role} <= {model.role for model in models.declared}:
         text = (
             f"The outcome model and the {weighting.name} model would both fit better with {term}. "
             f"What both leave out biases the estimates{place}, and the intervals do not allow for "
-            f"it. Add it to {models.balanced_in}, or use {models.flexibly}."
+            f"it. Add it to {where}, or use {models.flexibly}."
         )
     else:
         text = (
             f"The model leaves out {term}, which bears on the outcome and differs between the "
             f"groups. That biases the split of the gap{place}, and the intervals do not allow for "
-            "it. Add it to the formula."
+            f"it. Add it to {where}."
         )
     return [Note(NoteKind.MISSED_TERM, text)]
 

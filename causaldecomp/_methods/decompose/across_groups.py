@@ -22,7 +22,7 @@ from ..._notes import TOO_NARROW, Note, NoteKind
 from ..._nuisance.model import Model
 from ..._types import Array
 from .equations import WithinQ
-from .missed import ADVICE
+from .missed import advice_given_q, where_given_q
 from .models import Models
 
 _TOO_SMALL = 1.2
@@ -68,7 +68,8 @@ def across_groups(
         all_tried += tried
         of_models.append(Estimate.of(0.0, own.scores_of(each.imbalance)))
     ratio = sample.rough_error(of_q + total(of_models)) / (error or math.inf)
-    return _larger_error(models, ratio) or carried.note_on(all_tried, error, _ALL_MOVED, ADVICE)
+    advice = advice_given_q(models)
+    return _larger_error(models, ratio) or carried.note_on(all_tried, error, _ALL_MOVED, advice)
 
 
 def _larger_error(models: Models, ratio: float) -> list[Note]:
@@ -82,7 +83,7 @@ def _larger_error(models: Models, ratio: float) -> list[Note]:
         "within. So q_distribution carries the marginal models' error, and its standard error "
         f"should be larger by about {ratio - 1:.0%}. {TOO_NARROW} Use "
         f'vcov="{"robust" if robust_will_do else "bootstrap"}", or add squares and products to '
-        "the formula's second part."
+        f"{where_given_q(models)}."
     )
     kind = NoteKind.ROBUST_IS_LARGER if robust_will_do else NoteKind.MISSED_TERM
     return [Note(kind, text, subject="within")]
@@ -98,9 +99,9 @@ def _in_groups(models: Models, model: Model, weights: Array) -> Iterator[InOneGr
 def _carried(
     models: Models, within: Mapping[int, WithinQ], pseudo: Sequence[Array]
 ) -> Iterator[_Carried]:
-    describe = models.sample.groups.describe
-    of_effects = carried.Wording("the treatment's effect", describe(B), _MOVED_BY_EFFECTS, ADVICE)
-    of_rates = carried.Wording("who is treated", describe(A), _MOVED_BY_RATES, ADVICE)
+    describe, advice = models.sample.groups.describe, advice_given_q(models)
+    of_effects = carried.Wording("the treatment's effect", describe(B), _MOVED_BY_EFFECTS, advice)
+    of_rates = carried.Wording("who is treated", describe(A), _MOVED_BY_RATES, advice)
     for level, (cate, rate) in models.marginals.items():
         cate, own = replace(cate, target=plain(pseudo[level]) - plain(pseudo[0])), within[level]
         yield _Carried(cate, B, own.imbalance(own.b, own.a) * plain(own.a.rate), of_effects)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..._engine.cautions.missed import Searches
+from ..._engine.models import SECOND_PART
 from ..._engine.sample import A
 from ..._engine.weighting import by_level
 from ..._inference.traced import plain
@@ -19,7 +20,6 @@ from ..._nuisance.model import Model
 from ..._types import Array
 from .models import Models
 
-ADVICE = """Add it to the formula's second part, after the group, or use learner="gbm"."""
 _Pair = tuple[Model, Array, Searches]
 """A model with its predictions, and the searches of a model of probabilities."""
 
@@ -33,10 +33,19 @@ def missed_given_q(
             text = (
                 f"The {first} model and the {second} model would both fit better with {term}. "
                 "What both leave out biases the conditional terms, and the intervals do not allow "
-                f"for it. {ADVICE}"
+                f"for it. {advice_given_q(models)}"
             )
             return [Note(NoteKind.MISSED_TERM, text, subject="within")]
     return []
+
+
+def advice_given_q(models: Models) -> str:
+    return f"Add it to {where_given_q(models)}, or use {models.flexibly}."
+
+
+def where_given_q(models: Models) -> str:
+    roles = (model.role for model in (models.membership, *models.marginals[1]))
+    return models.where_to_add(*roles, part=SECOND_PART)
 
 
 def _pairs(

@@ -69,13 +69,13 @@ def unlike_in_baseline(
         text = (
             f"The groups differ in {term}, which bears on the outcome and which they are not made "
             "alike in. That biases the estimates, and the intervals do not allow for it. Add it "
-            f"to {models.balanced_in}."
+            f"to {models.where_to_add('group')}."
         )
         return [Note(NoteKind.MISSED_TERM, text, subject="within")]
     if standardized is None:
         notes = _uneven_gap(sample, fit, regression, sample.outcome - predicted)
     else:
-        notes = _out_of_balance(sample, fit, model, fitted, standardized)
+        notes = _out_of_balance(models, fit, model, fitted, standardized)
     return notes or shared_in_baseline(model, searches, fit)
 
 
@@ -88,6 +88,7 @@ def shared_in_baseline(model: Model, searches: Searches, fit: SampleFit) -> list
         return []
     model, sizes, notes = models.stand_in(model), overlap.rows[0], list[Note]()
     weights = overlap.weights * overlap.multipliers()
+    advice = f"Add it to {models.where_to_add('group')}."
     for pair in sample.pairs:
         smaller, larger = sorted(pair, key=sizes.__getitem__)
         if sizes[smaller] < carried.ROWS_FOR_A_COLUMN * model.features.values.width:
@@ -97,7 +98,7 @@ def shared_in_baseline(model: Model, searches: Searches, fit: SampleFit) -> list
         in_own, in_other = (Population(weights, sample.in_group(g)).spread() for g in both)
         name, group = sample.comparison(*pair), sample.groups.describe(smaller)
         moved = "the total and remaining" + f" of {name}" * (len(sample.pairs) > 1)
-        wording = carried.Wording("the outcome", group, moved, f"Add it to {models.balanced_in}.")
+        wording = carried.Wording("the outcome", group, moved, advice)
         error = sample.rough_error(fit.estimates[Key(MAIN, name, "total")])
         notes += carried.warning_or_note(
             imbalanced.tried(own, other, in_other - in_own), error, wording
@@ -106,9 +107,9 @@ def shared_in_baseline(model: Model, searches: Searches, fit: SampleFit) -> list
 
 
 def _out_of_balance(
-    sample: Sample, fit: SampleFit, model: Model, fitted: Fit, standardized: Standardized
+    models: Models, fit: SampleFit, model: Model, fitted: Fit, standardized: Standardized
 ) -> list[Note]:
-    predicted = fitted(model.features.values)
+    sample, predicted = models.sample, fitted(model.features.values)
     biases: dict[str, float] = {}
     for a, b in sample.pairs:
         own_gap = float(group_contrast(sample, model.basis, a, b) @ fitted.coefficients)
@@ -121,7 +122,7 @@ def _out_of_balance(
         left = standardized.gap_with_error(predicted, a, b) - own_gap
         if is_biased(sample, left, moved, observed=True):
             biases[name] = abs(left.value)
-    return _note_of_imbalance(biases, several=len(sample.pairs) > 1)
+    return _note_of_imbalance(models, biases)
 
 
 def _uneven_gap(
@@ -152,14 +153,14 @@ def _uneven_gap(
     return [Note(NoteKind.MISSED_TERM, text, subject="within")]
 
 
-def _note_of_imbalance(biases: Mapping[str, float], *, several: bool) -> list[Note]:
+def _note_of_imbalance(models: Models, biases: Mapping[str, float]) -> list[Note]:
     if not biases:
         return []
-    worst = max(biases, key=biases.__getitem__)
+    worst, several = max(biases, key=biases.__getitem__), len(models.sample.pairs) > 1
     text = (
         "The group model's weights leave the groups unlike in the variables that they are compared "
         f"within, which biases the estimates{f' of {worst}' * several} by about "
         f'{roughly(biases[worst])}. The intervals do not allow for it. Use estimator="dr", or add '
-        f"squares and products to {Models.balanced_in}."
+        f"squares and products to {models.where_to_add('group')}."
     )
     return [Note(NoteKind.MISSED_TERM, text, subject="within")]

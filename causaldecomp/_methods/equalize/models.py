@@ -8,7 +8,7 @@ import numpy as np
 from ..._engine.cautions.absent import NeededLevels
 from ..._engine.cautions.terms import extra_terms, omitted_terms
 from ..._engine.cells import Cells
-from ..._engine.models import NuisanceModels
+from ..._engine.models import SECOND_PART, NuisanceModels
 from ..._engine.options import Options
 from ..._engine.sample import Sample
 from ..._engine.support import support_notes
@@ -27,7 +27,7 @@ _TOO_FEW = "Merge that group with another, or leave it out with subset=."
 class Models(NuisanceModels):
     """The model of the groups given C, which an estimator without weights only checks."""
 
-    balanced_in = "the formula's second part, after the group"
+    balanced_in = SECOND_PART
 
     def __init__(self, sample: Sample, options: Options, *, weighted: bool) -> None:
         roles, groups = sample.roles, sample.groups

@@ -44,7 +44,8 @@ def missed_by_propensity(
             text = (
                 f"The propensity model would fit better with {term}. Composition, individual "
                 "targeting and the total rest on that model alone, so they may be biased, which "
-                'their intervals do not allow for. Add it to the formula, or use learner="gbm".'
+                "their intervals do not allow for. Add it to "
+                f"{models.where_to_add('propensity')}, or use {models.flexibly}."
             )
             return [Note(NoteKind.MISSED_TERM, text, subject="propensity")]
     return []

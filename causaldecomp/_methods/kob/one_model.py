@@ -23,7 +23,6 @@ from .targets import Target
 
 _MOST_QUANTILES = 5
 _OUT_OF_BALANCE = "The group model's weights leave the characteristics out of balance"
-_USE_TWO = 'Use estimator="dr", or add squares and products to the formula.'
 
 
 def of_one_model(
@@ -100,7 +99,7 @@ def _of_regression(
     if notes or is_saturated(beyond):
         return notes
     if bias := bias_from_a_curve(split, measuring.target(MEAN).values, terms[MEAN]):
-        return _note(cause, {MEAN: bias})
+        return _note(cause, {MEAN: bias}, _use_two(split))
     return _beyond_the_mean(list(terms))
 
 
@@ -115,7 +114,7 @@ def _of_curved_targets(
     if term := likeliest_term(split, next(iter(biases.values())).curve):
         cause += f", such as in {term}"
     cause += ". The model misses how that bears on the outcome"
-    advice = f"Add squares and products to the formula, or use {split.models.flexibly}."
+    advice = f"Add {_more_terms(split)}, or use {split.models.flexibly}."
     return _note(cause, {measure: bias.size for measure, bias in biases.items()}, advice)
 
 
@@ -146,10 +145,18 @@ def _notes(
         is_rounding = abs(bias.value) < 1e-10 * abs(terms[measure]["counterfactual"].value)
         if not is_rounding and is_biased(split.sample, bias, moved, observed=observed):
             biases[measure] = bias.value
-    return _note(cause, biases) if biases else []
+    return _note(cause, biases, _use_two(split)) if biases else []
 
 
-def _note(cause: str, biases: Mapping[Measure, float], advice: str = _USE_TWO) -> list[Note]:
+def _use_two(split: Split) -> str:
+    return f'Use estimator="dr", or add {_more_terms(split)}.'
+
+
+def _more_terms(split: Split) -> str:
+    return f"squares and products to {split.models.where_to_add('outcome', 'group')}"
+
+
+def _note(cause: str, biases: Mapping[Measure, float], advice: str) -> list[Note]:
     sizes = [f"{roughly(abs(bias))} {measure.place}" for measure, bias in biases.items()]
     text = (
         f"{cause}, which biases the split of the gap by about {listing(sizes, quote=False)}. The "

@@ -18,7 +18,7 @@ def shared_term(split: Split, measuring: Measuring, terms: Terms, searches: Sear
     if not (tried := tried_in_both(split, measuring, searches)):
         return []
     models, moved = split.models, listing(moved_by_a_curve(terms), quote=False)
-    advice = f"Add it to {models.balanced_in}."
+    advice = f"Add it to {models.where_to_add('outcome', 'group')}."
     if models.quantiles or models.measures_spread:
         moved, advice = f"{moved} at the mean", f"It would move the other measures too. {advice}"
     group = split.sample.groups.describe(split.reference)

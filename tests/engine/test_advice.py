@@ -1,0 +1,51 @@
+"""What a warning advises can be done in the call at hand, and ends it."""
+
+import re
+
+import numpy as np
+import pytest
+from caution_helpers import drawn, said
+
+import causaldecomp as cd
+from causaldecomp._notes import NoteKind
+
+
+def curved():
+    """The groups differ in the spread of x, whose square bears on everything else."""
+    r = np.random.default_rng(0)
+    data = drawn(6000).assign(x=lambda rows: rows.x * (1 + 0.4 * rows.g))
+    square = data.x**2 / 2
+    data["d"] = (r.logistic(size=len(data)) < 0.5 * square.clip(upper=4) - 0.5) * 1
+    data["t"] = data.d * (1 + (r.logistic(size=len(data)) < square - 0.5))
+    return data.assign(y=data.y + square * (1 + data.d) + data.t)
+
+
+@pytest.mark.parametrize(
+    ("method", "formula", "formulas", "options"),
+    [
+        (cd.kob, "y ~ x | g", {"outcome": "x", "group": "x"}, {}),
+        (cd.kob, "y ~ x | g", {"outcome": "x"}, {"estimator": "regression"}),
+        (cd.kob, "y ~ x | g", {"group": "x"}, {"estimator": "weighting"}),
+        (cd.decompose, "y ~ d | g | x", {"outcome": "d * g * x", "propensity": "g + x"}, {}),
+        (cd.heterogeneity, "y ~ t | g | x", {"outcome": "g + x", "propensity": "g + x"}, {}),
+        (cd.equalize, "y ~ z | g + x", {"group": "x"}, {}),
+        (
+            cd.decompose,
+            "y ~ d | g + x | I(x^2)",
+            {"group": "x", "marginal_outcome": "g * x", "marginal_propensity": "g * x"},
+            {},
+        ),
+    ],
+)
+def test_a_term_is_advised_for_the_models_own_formulas(method, formula, formulas, options):
+    text = said(method(formula, curved(), formulas=formulas, **options), NoteKind.MISSED_TERM)
+    assert set(re.findall(r'formulas\["(\w+)"\]', text)) == set(formulas)
+    assert "the formula" not in text
+    text = said(method(formula, curved(), **options), NoteKind.MISSED_TERM)
+    assert "to the formula" in text and "formulas[" not in text
+
+
+def test_the_formula_is_named_too_for_a_model_without_its_own():
+    fit = cd.kob("y ~ x | g", curved(), formulas={"group": "x"})
+    assert 'Add it to formulas["group"] and the formula,' in said(fit)
+    assert not said(cd.kob("y ~ x + I(x^2) | g", curved(), formulas={"group": "x + I(x^2)"}))
