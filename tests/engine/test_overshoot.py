@@ -40,8 +40,41 @@ def test_it_states_the_weight_that_the_rows_have_and_the_one_that_they_should():
     assert tuple(map(int, stated.groups())) == (120, round(100 * given), round(100 * due))
 
 
+def advised(fit):
+    return re.findall(r"Try adding (.*) to the formula", said(fit))
+
+
 def test_the_warning_ends_with_the_advice():
-    assert not said(cd.kob("y ~ factor(x) | g", two_kinds(copies=4)))
+    (term,) = advised(cd.kob("y ~ x | g", two_kinds(copies=4)))
+    assert not said(cd.kob(f"y ~ x + {term} | g", two_kinds(copies=4)))
+
+
+def incomes(seed, size=6000):
+    """Heaped, and zero for some. The groups' log odds are linear in a logarithm."""
+    r = np.random.default_rng(seed)
+    income = np.round(r.gamma(1.5, 15_000, size) * (r.random(size) < 0.95), -2)
+    g = (r.logistic(size=size) < 1.25 * np.log((income + 1000) / 22_000)) * 1
+    y = r.normal(0.002 * np.sqrt(income) + 0.2 * g)
+    return pd.DataFrame({"y": y, "g": g, "income": income, "z": r.normal(size=size)})
+
+
+def test_for_a_skewed_number_with_zeros_the_advice_can_be_followed_and_helps():
+    errors = []
+    for data in map(incomes, range(SAMPLES)):
+        fit = cd.kob("y ~ z + income | g", data)
+        for term in advised(fit):
+            assert term.startswith("log(income + ")
+            mended = cd.kob(f"y ~ z + income + {term} | g", data)
+            assert mended.nobs == len(data) and EXTREMES not in said(mended)
+            errors.append([each.params["unexplained"] - 0.2 for each in (fit, mended)])
+    before, after = np.linalg.norm(errors, axis=0)
+    assert len(errors) >= 5 and after < before
+
+
+def test_supplied_predictions_get_no_advice_on_terms():
+    data = two_kinds(copies=4)
+    given = {"group": cd.kob("y ~ x | g", data).predictions["group"]}
+    assert "Try another group model" in said(cd.kob("y ~ x | g", data, predictions=given))
 
 
 def test_a_regression_has_no_weights_to_warn_of():

@@ -90,7 +90,7 @@ def of_models(estimator: Estimator, fit: SampleFit, aside: Fitter) -> list[Note]
         if not any(note.serious for note in notes):  # a term that is named mends much else
             notes += _if_possible(own)
     if any_of(fit.notes, NoteKind.UNEVEN_WEIGHTS) and not any(note.serious for note in notes):
-        notes += overshooting_weights(estimator.models, overlap)
+        notes += overshooting_weights(searches)
     return notes
 
 

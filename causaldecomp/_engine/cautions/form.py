@@ -18,6 +18,7 @@ from ..._nuisance.model import Model
 from ..._types import Array
 from ..sample import Sample
 
+_SKEWED = 1.0
 _MOST_COVARIATES = 60
 _SOLVED = 1e-4
 """In standard errors, the sum of scores that no folds, clipping or other link have shifted."""
@@ -109,6 +110,11 @@ def covariates_of(sample: Sample, terms: Terms, rows: Array) -> tuple[list[Facto
             covariates[len(factors)] = own
             factors.append(factor)
     return factors, covariates[: len(factors)]
+
+
+def is_skewed(standardized: Array) -> bool:
+    """To the right, by so much that a square or a spline would follow only the tail's few rows."""
+    return bool(standardized @ standardized**2 >= _SKEWED * len(standardized))
 
 
 class Scale(NamedTuple):

@@ -14,10 +14,13 @@ from ..._inference.design import by_cluster
 from ..._messages import counted, percent
 from ..._notes import Note, NoteKind
 from ..._types import Array
-from ..models import NuisanceModels
 from ..overlap import Overlap
 from ..weighting import effective_count
+from . import form, spelling
+from .missed import Searches
 from .overlap import INEFFICIENT
+from .patterns import FEW_VALUES
+from .search import Search
 
 _LEAST_EXCESS = 0.2
 """Of a cell's weight."""
@@ -34,7 +37,8 @@ class _Extreme(NamedTuple):
     """The share of the rows served that are as extreme."""
 
 
-def overshooting_weights(models: NuisanceModels, overlap: Overlap) -> list[Note]:
+def overshooting_weights(searches: Searches) -> list[Note]:
+    models, overlap = searches.models, searches.overlap
     if not any(model.role == models.weighting.role for model in models.declared):
         return []
     found = [
@@ -50,9 +54,38 @@ def overshooting_weights(models: NuisanceModels, overlap: Overlap) -> list[Note]
         f"The {overlap.model} model is wrong at the extremes. It gives {counted(worst.rows)} with "
         f"{worst.cell} a weight of {percent(worst.weight)}, where they should have "
         f"{percent(worst.due)}. That is likely to bias the estimates, and the intervals do not "
-        f"allow for it. Write a skewed number x as log(x) or ns(x, 6), or use {models.flexibly}."
+        f"allow for it. {_advice(searches)}"
     )
     return [Note(NoteKind.MISSED_TERM, text, subject="extremes")]
+
+
+def _advice(searches: Searches) -> str:
+    models, weighting = searches.models, searches.models.weighting
+    if not weighting.may_miss_terms:
+        return f"Try another {weighting.name} model."
+    if weighting.is_parametric and (term := _likeliest_term(searches.first)):
+        where = models.where_to_add("outcome", weighting.role)
+        return f"Try adding {term} to {where}, or use {models.flexibly}."
+    return f"Use {models.flexibly}."
+
+
+def _likeliest_term(search: Search) -> str | None:
+    """What the weights' model misses the most. A skewed number's first curve is its logarithm."""
+    examined, side, variables = search.examined, search.weighting, search.examined.sample.variables
+    candidates = [
+        (examined.product_term(at), examined.product_factors(at))
+        for at in range(len(side.products))
+    ]
+    candidates += [(each.term, each.factors) for each in examined.patterns]
+    if not candidates:
+        return None
+    term, factors = candidates[np.append(side.products, side.patterns).argmax()]
+    for number, column in zip(examined.factors, examined.covariates, strict=True):
+        if number in factors and form.is_skewed(column) and len(np.unique(column)) > FEW_VALUES:
+            others = variables.columns_of(each for each in examined.factors if each != number)
+            if not others & variables.columns_of([number]):
+                return spelling.logarithm(number, variables[number])
+    return spelling.advised(term)
 
 
 def _extreme(overlap: Overlap, group: int, level: int, clusters: Array | None) -> _Extreme | None:

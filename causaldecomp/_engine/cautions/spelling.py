@@ -1,9 +1,13 @@
 """Terms as a user would write them in a formula."""
 
+import math
 import re
 
 from ..._formula.grammar import Factor, Term
+from ..._types import Array
 
+ABOVE_ZERO = 0.1
+"""Where the least value is put before taking logarithms, if the mean lies one further."""
 _NAME_OR_CALL = re.compile(r"[\w.]+(\([^()]*\))?")
 _POWER = r"I\((?P<base>[\w.]+|`[^`]+`) ?(?:\^|\*\*) ?\d\)"
 _OF_A_POWER = [
@@ -36,6 +40,16 @@ def product(one: str, other: str) -> str:
 
 def spline(name: str) -> str:
     return f"ns({name}, 6)"
+
+
+def logarithm(number: Factor, values: Array) -> str:
+    """With a round shift, which keeps it finite. The `values` must vary."""
+    least = float(values.min())
+    margin = ABOVE_ZERO * (float(values.mean()) - least)
+    decimals = -math.floor(math.log10(margin))
+    shift, name = round(margin - least, decimals), spelled(number)
+    amount = f"{abs(shift):.{max(decimals, 0)}f}"
+    return f"log({name} {'+' if shift > 0 else '-'} {amount})" if shift else f"log({name})"
 
 
 def advised(term: str) -> str:

@@ -3,7 +3,6 @@
 A square would follow only the far tail, so what a straight line leaves of the logarithm is tested.
 """
 
-import math
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -18,10 +17,6 @@ from ..._nuisance.model import Model
 from ..._types import Array
 from . import steps
 from .models import Pair
-
-_SKEWED = 1.0
-_ABOVE_ZERO = 0.1
-"""Where the least value is put before taking logarithms, if the mean lies one further."""
 
 
 def missed_logarithms(
@@ -47,13 +42,13 @@ def _logarithms(
     for factor, values in steps.numeric_mediators(sample):
         scale = form.Scale.of(values[rows])
         own = scale.standardized(values[rows])
-        if own @ own**2 < _SKEWED * len(own) or len(np.unique(own)) <= steps.MOST_VALUES:
+        if not form.is_skewed(own) or len(np.unique(own)) <= steps.MOST_VALUES:
             continue
         straight = scale.standardized(values)
-        logs = np.log(np.maximum(straight / -own.min() + 1, 0) + _ABOVE_ZERO)
+        logs = np.log(np.maximum(straight / -own.min() + 1, 0) + spelling.ABOVE_ZERO)
         column = _beyond_a_line(logs, straight, np.full(len(rows), 1 / len(rows)), rows)
         standardized = steps.standardized_on(sample, overlap, rows)
-        term = _spelled_logarithm(factor, values)
+        term = spelling.logarithm(factor, values)
         for (a, b), reduction in reductions.items():
             left = column[rows]
             if _has_own_slopes(sample, model, factor):  # then it is a's line that is carried to b
@@ -65,16 +60,6 @@ def _logarithms(
             parts = (standardized[b] - of_a) * left
             if abs(parts.sum()) > form.critical_statistic(steps.OF_BALANCE) * np.linalg.norm(parts):
                 yield steps.Bend(term, column, float(parts.sum()), reduction, is_added=True)
-
-
-def _spelled_logarithm(mediator: Factor, values: Array) -> str:
-    """With a round shift. A spline would leave the estimate to the few rows in the tail."""
-    least = float(values.min())
-    margin = _ABOVE_ZERO * (float(values.mean()) - least)
-    decimals = -math.floor(math.log10(margin))
-    shift, name = round(margin - least, decimals), spelling.spelled(mediator)
-    amount = f"{abs(shift):.{max(decimals, 0)}f}"
-    return f"log({name} {'+' if shift > 0 else '-'} {amount})" if shift else f"log({name})"
 
 
 def _has_own_slopes(sample: Sample, model: Model, mediator: Factor) -> bool:
