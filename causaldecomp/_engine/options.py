@@ -99,6 +99,16 @@ class Options:
         """Standard errors come from fitting again under other weights."""
         return self.vcov == "bootstrap" or self.replicate_weights is not None
 
+    def advised_bootstrap(self, *, percentile: bool = False) -> str:
+        """As a warning names it, with the options that would have to go."""
+        in_the_way = {
+            "predictions=": self.predictions,
+            "replicate_weights=": self.replicate_weights,
+        }
+        dropped = listing((name for name, given in in_the_way.items() if given), quote=False)
+        asked = 'vcov="bootstrap"' + ', interval="percentile"' * percentile
+        return f"{asked} without {dropped}" if dropped else asked
+
     def without_data(self) -> "Options":
         """Without the arrays that the sample has taken its rows from."""
         return replace(self, predictions=dict.fromkeys(self.predictions), subset=None, groups=None)

@@ -49,3 +49,17 @@ def test_the_formula_is_named_too_for_a_model_without_its_own():
     fit = cd.kob("y ~ x | g", curved(), formulas={"group": "x"})
     assert 'Add it to formulas["group"] and the formula,' in said(fit)
     assert not said(cd.kob("y ~ x + I(x^2) | g", curved(), formulas={"group": "x + I(x^2)"}))
+
+
+def test_the_bootstrap_is_advised_without_the_options_that_rule_it_out():
+    formula, data = "y ~ k | g | x", drawn()  # k has no effect, and the groups share its rate
+    replicates = {f"w{i}": data.w * (data.index % 20 != i) for i in range(20)}
+    design = {"weights": "w", "replicate_weights": list(replicates), "replicate_method": "jk1"}
+    given = {"propensity": np.full(len(data), 0.5)}
+    for options, ending in (
+        ({}, ""),
+        ({"predictions": given}, " without predictions="),
+        (design, " without replicate_weights="),
+    ):
+        fit = cd.decompose(formula, data.assign(**replicates), **options)
+        assert f'interval="percentile"{ending} allows for that' in " ".join(fit.notes)

@@ -40,7 +40,8 @@ def imbalanced_learners(estimator: Estimator, overlap: Overlap, fitter: Fitter) 
         "The propensity model's weights leave the treatment's levels unlike within a group, as "
         "when the groups sort into it in different ways. The estimates then carry the outcome "
         f"model's error, which the standard errors leave out. {TOO_NARROW} Add the group's "
-        'interactions to formulas["propensity"], or use learner="gbm" or vcov="bootstrap".'
+        f'interactions to formulas["propensity"], or use {models.flexibly} or '
+        f"{options.advised_bootstrap()}."
     )
     return [Note(NoteKind.MISSED_TERM, text, subject="imbalance")]
 

@@ -62,7 +62,7 @@ class Steps:
             text = (
                 f"Near {near}, the outcome moves in steps between heaps of equal values. In "
                 f"another sample {names} could jump by a whole step. {TOO_NARROW} "
-                'Use vcov="bootstrap", interval="percentile".'
+                f"Use {options.advised_bootstrap(percentile=True)}."
             )
         elif self._sticking and not self._jumping:
             near, names = _described(self._sticking)

@@ -78,12 +78,12 @@ def _larger_error(models: Models, ratio: float) -> list[Note]:
     robust_will_do = all(model.is_parametric for model in models.marginals[1])
     if ratio < _TOO_SMALL or options.refits or (robust_will_do and options.vcov == "robust"):
         return []
+    vcov = 'vcov="robust"' if robust_will_do else options.advised_bootstrap()
     text = (
         "The group model's weights leave the groups unlike in the variables that they are compared "
         "within. So q_distribution carries the marginal models' error, and its standard error "
-        f"should be larger by about {ratio - 1:.0%}. {TOO_NARROW} Use "
-        f'vcov="{"robust" if robust_will_do else "bootstrap"}", or add squares and products to '
-        f"{where_given_q(models)}."
+        f"should be larger by about {ratio - 1:.0%}. {TOO_NARROW} Use {vcov}, or add squares "
+        f"and products to {where_given_q(models)}."
     )
     kind = NoteKind.ROBUST_IS_LARGER if robust_will_do else NoteKind.MISSED_TERM
     return [Note(kind, text, subject="within")]

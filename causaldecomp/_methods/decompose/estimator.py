@@ -98,7 +98,7 @@ class Decomposition(Estimator):
         fit = self._described(fit, found, pseudo, within, weights)
         if models.options.interval != "percentile":
             factors = [Factors(level.rates["within"], level.b.ate) for level in levels.values()]
-            fit.checks.append(partial(small_prevalence, sample, factors))
+            fit.checks.append(partial(small_prevalence, sample, models.options, factors))
         return fit
 
     def _with_one_level(self, found: Mapping[Any, Array], untreated: Array, level: int) -> Array:

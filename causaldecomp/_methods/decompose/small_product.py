@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from ..._engine.options import Options
 from ..._engine.sample import Sample
 from ..._inference.estimate import Estimate
 from ..._notes import Note, NoteKind
@@ -18,7 +19,7 @@ class Factors(NamedTuple):
     effect: Estimate
 
 
-def small_prevalence(sample: Sample, levels: Iterable[Factors]) -> list[Note]:
+def small_prevalence(sample: Sample, options: Options, levels: Iterable[Factors]) -> list[Note]:
     """A product's error shrinks with its factors, so it is least where both fall short by luck."""
     for factors in levels:
         squared_distance = 0.0
@@ -31,7 +32,7 @@ def small_prevalence(sample: Sample, levels: Iterable[Factors]) -> list[Note]:
     term = "Conditional prevalence" if sample.roles.within else "Prevalence"
     text = (
         f"{term} is the gap in treatment rates times the treatment's effect. Where both are near "
-        'zero, as here, its interval may cover only 90% of the time; vcov="bootstrap", '
-        'interval="percentile" allows for that.'
+        "zero, as here, its interval may cover only 90% of the time; "
+        f"{options.advised_bootstrap(percentile=True)} allows for that."
     )
     return [Note(NoteKind.SMALL_PRODUCT, text, serious=False)]

@@ -53,8 +53,9 @@ class HeterogeneityResult(Result):
         ratio = errors["group_targeting"] / errors["total"].to_numpy()
         text = (
             "Group targeting is a product of two differences. Where both are small, as here, its "
-            'interval may cover only 90% of the time; vcov="bootstrap", interval="percentile" '
-            "allows for that. To test for targeting, use tests()."
+            "interval may cover only 90% of the time; "
+            f"{record.options.advised_bootstrap(percentile=True)} allows for that. To test for "
+            "targeting, use tests()."
         )
         slight = bool(ratio.between(1e-9, 0.06).any())
         return [Note(NoteKind.SMALL_PRODUCT, text, serious=False)] * slight
