@@ -1,4 +1,4 @@
-"""The merged cells of .ods and .xlsb workbooks, which calamine does not report."""
+"""The merged cells that calamine does not report: those of .ods, and before 0.12 of .xlsb."""
 
 import io
 import struct

@@ -21,9 +21,9 @@ def read_excel(
     with path.open("rb") as file, calamine.CalamineWorkbook.from_filelike(file) as book:
         for about in book.sheets_metadata:
             if about.typ == calamine.SheetTypeEnum.WorkSheet:
-                sheet = book.get_sheet_by_name(about.name)
+                sheet, merged = _with_merges(calamine, book, about.name)
                 if rows := sheet.to_python(skip_empty_area=False):
-                    sheets[about.name] = about.name, rows, sheet.merged_cell_ranges
+                    sheets[about.name] = about.name, rows, merged
     name, rows, merged = choose(sheets, table, "sheet")
     merged = merges_in(path, name) if merged is None else merged
     _fill_down(rows, merged)
@@ -40,6 +40,18 @@ def read_excel(
             "to all, unmerge the cells and fill them in."
         )
     return to_frame(layout, decimal)
+
+
+def _with_merges(calamine: Any, book: Any, name: str) -> tuple[Any, list[Merge] | None]:
+    """A sheet and its merged cells, or None in a format whose merges calamine does not read."""
+    if not hasattr(calamine, "MergedCellsNotSupported"):  # before 0.12, they need no asking for
+        sheet = book.get_sheet_by_name(name)
+        return sheet, sheet.merged_cell_ranges
+    try:
+        sheet = book.get_sheet_by_name(name, load_merged_cells=True)
+    except calamine.MergedCellsNotSupported:
+        return book.get_sheet_by_name(name, load_merged_cells=False), None
+    return sheet, sheet.merged_cell_ranges
 
 
 def _fill_down(rows: list[list[Any]], merged: list[Merge]) -> None:
