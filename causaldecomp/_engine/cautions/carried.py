@@ -66,6 +66,8 @@ class Imbalanced:
 
     def tried(self, own: InOneGroup, other: InOneGroup, imbalance: Array) -> list[Tried]:
         """The likeliest. `imbalance` is what the estimate gains from each prediction of `own`."""
+        if not self.count:
+            return []
         names, columns = self._likeliest(other.scores)
         critical = form.critical_statistic(_OF_THE_OUTCOME, self.count)
         found = []

@@ -4,15 +4,19 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from ..._inference.estimate import Estimate, accumulate
 from ..._nuisance.crossfit import Fold
 from ..._nuisance.glm import Regression
 from ..._nuisance.model import Model
 from ..._types import Array
 from ..estimator import Estimator
 from ..overlap import Overlap
+from ..weighting import effective_count
 from . import form
 
 _ROWS_FOR_A_CELL = 60
+_ROWS_FOR_A_VARIANCE = 50
+"""With more behind each variance, robust errors are close to the default's."""
 _HIGH_LEVERAGE = 1 / 8
 _ROWS_EXAMINED = 400
 
@@ -20,6 +24,11 @@ _ROWS_EXAMINED = 400
 def has_small_cells(overlap: Overlap) -> bool:
     cells = overlap.effective_rows[:, list(overlap.needed or range(overlap.rows.shape[1]))]
     return bool(cells[cells > 0].min() < _ROWS_FOR_A_CELL)
+
+
+def has_thin_variance(estimates: Iterable[Estimate], size: int) -> bool:
+    scores = (accumulate(each.parts.items(), size) for each in estimates)
+    return any(each.any() and effective_count(each**2) < _ROWS_FOR_A_VARIANCE for each in scores)
 
 
 def is_sure_to_be_thin(estimator: Estimator, fold: Fold) -> bool:

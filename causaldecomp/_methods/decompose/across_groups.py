@@ -13,6 +13,7 @@ from ..._engine.cautions import carried
 from ..._engine.cautions.added import InOneGroup
 from ..._engine.cautions.linear import is_examined
 from ..._engine.cautions.missed import Searches
+from ..._engine.cautions.shortfall import some_level_falls_short
 from ..._engine.estimator import SampleFit
 from ..._engine.keys import MAIN, Key
 from ..._engine.sample import A, B
@@ -52,9 +53,15 @@ def across_groups(
     """`within` is by level, and `searches` are the group model's."""
     if not is_examined(models.membership, *models.marginals[1]):
         return []
-    if not (imbalanced := carried.Imbalanced(searches.first)).count:
+    sample, overlap, imbalanced = (
+        models.sample,
+        searches.overlap,
+        carried.Imbalanced(searches.first),
+    )
+    basis = models.stand_in(models.membership).basis
+    short = (some_level_falls_short(basis, replace(overlap, target=g)) for g in (A, B))
+    if not (imbalanced.count or any(short)):
         return []
-    sample, overlap = models.sample, searches.overlap
     if overlap.rows.min() < carried.ROWS_FOR_A_COLUMN * len(models.membership.features.names):
         return []
     of_q = fit.estimates[Key(MAIN, sample.comparison(A, B), "q_distribution")]

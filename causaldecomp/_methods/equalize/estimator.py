@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._engine.cautions.form import Fitted
+from ..._engine.cautions.leverage import has_thin_variance
 from ..._engine.cautions.linear import is_examined
 from ..._engine.cautions.missed import Searches
 from ..._engine.estimator import Estimator, SampleFit
@@ -36,7 +37,7 @@ from .imputation import Integral
 from .logarithms import missed_logarithms
 from .missed import missed_by_outcome
 from .models import ImputationModels, Models, Pair, RegressionModels, group_contrast
-from .ratio_weights import FitWithRatios, RatioWeights
+from .ratio_weights import FitWithRatios, RatioWeights, weights_fall_short
 from .steps import missed_steps
 from .synthetic import DoublyRobustModels
 
@@ -339,10 +340,13 @@ class DoublyRobust(_Equalization):
 
     def may_understate_errors(self, fit: SampleFit) -> bool:
         assert isinstance(fit, FitWithRatios)
-        if fit.is_outcome_far_off:
+        reductions = self._reductions(fit).values()
+        if fit.is_outcome_far_off or has_thin_variance(reductions, self.sample.size):
             return True
         widest = max(model.features.values.width for model in self.models.declared)
-        return any(each.effective_rows < _ROWS_FOR_A_COEFFICIENT * widest for each in fit.ratios)
+        if any(each.effective_rows < _ROWS_FOR_A_COEFFICIENT * widest for each in fit.ratios):
+            return True
+        return weights_fall_short(self.models, fit)
 
     def fitted_outcomes(self, fit: SampleFit) -> list[tuple[Model, Array]]:
         sample, given_c = self.sample, fit.predictions["marginal_outcome"]

@@ -2,15 +2,19 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from ..._engine.cautions.overlap import FAR_UNMATCHED, TIMES_THE_FEWEST
+from ..._engine.cautions.shortfall import falls_short, some_level_falls_short
 from ..._engine.estimator import SampleFit
 from ..._engine.sample import Sample
 from ..._engine.weighting import effective_count
+from ..._formula.grammar import union
 from ..._inference.estimate import Population
 from ..._messages import counted, percent
 from ..._notes import TOO_NARROW, Note, NoteKind
 from ..._types import Array
-from .models import Pair
+from .models import Models, Pair
 
 _INEFFICIENT, _FEW_ROWS, _UNMATCHED = 0.1, 30, 0.05
 
@@ -78,3 +82,20 @@ class FitWithRatios(SampleFit):
     ratios: list[RatioWeights] = field(default_factory=list)
     is_outcome_far_off: bool = False
     """Known once the `checks` have run."""
+
+
+def weights_fall_short(models: Models, fit: FitWithRatios) -> bool:
+    """The group model's of everyone's baseline covariates, or a ratio's of b's mediators."""
+    sample, overlap, roles = models.sample, fit.overlap, models.sample.roles
+    assert overlap is not None
+    if roles.within and some_level_falls_short(models.weighting.basis, overlap):
+        return True
+    terms = union(roles.within, roles.explaining)
+    basis = models.declare("outcome", (), sample.outcome, stand_in=True, override=terms).basis
+    standardized = overlap.weights * overlap.multipliers()
+    for a, b in sample.pairs:
+        ratio = np.nan_to_num(fit.predictions["ratio"][sample.comparison(a, b)])
+        own, wanted = (Population(standardized, sample.in_group(g)).spread() for g in (a, b))
+        if falls_short(basis, own, Population(overlap.weights * ratio).spread(), wanted):
+            return True
+    return False

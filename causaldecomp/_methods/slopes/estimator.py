@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from ..._engine.cautions.leverage import has_thin_variance
 from ..._engine.estimator import Estimator, SampleFit, treated_against
 from ..._engine.keys import MAIN, Key
 from ..._engine.options import Options
 from ..._engine.overlap import Overlap
 from ..._engine.potential import pseudo_outcome
 from ..._engine.sample import Sample
-from ..._engine.weighting import by_level, effective_count, stabilized
+from ..._engine.weighting import by_level, stabilized
 from ..._formula.levels import Levels
-from ..._inference.estimate import Population, accumulate
+from ..._inference.estimate import Population
 from ..._inference.traced import plain
 from ..._messages import counted
 from ..._notes import Note, NoteKind
@@ -23,9 +24,6 @@ from ..._types import Array
 from . import equations
 from .marginal import missed_given_background
 from .models import Models, Settings
-
-_ROWS_FOR_LOG_ODDS = 50
-"""With more behind each variance, robust errors are close to the default's."""
 
 
 class Slopes(Estimator):
@@ -71,10 +69,7 @@ class Slopes(Estimator):
 
     def may_understate_errors(self, fit: SampleFit) -> bool:
         """Log odds weigh each residual by 1 / (m (1 − m)), which is vast where m is extreme."""
-        if not self._settings.logit:
-            return False
-        scores = (accumulate(e.parts.items(), self.sample.size) for e in fit.estimates.values())
-        return any(each.any() and effective_count(each**2) < _ROWS_FOR_LOG_ODDS for each in scores)
+        return self._settings.logit and has_thin_variance(fit.estimates.values(), self.sample.size)
 
     def emphasis(self, weights: Array) -> Array:
         background = self.models.background
