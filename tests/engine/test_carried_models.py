@@ -125,7 +125,21 @@ def test_with_a_machine_learner_that_is_said_too(learner):
     default, robust = (cd.decompose(CONDITIONAL, data, vcov=v).bse for v in ("influence", "robust"))
     ratio = (robust / default)["q_distribution"]
     assert 1 + int(stated[1]) / 100 == pytest.approx(ratio, rel=0.15)
-    assert not said(cd.decompose("y ~ d | g + q + I(q^2) | z", data, learner=learner))
+    assert "add squares" in text
+
+
+def test_with_the_square_that_warning_stays_only_as_far_as_it_is_true():
+    """Right weights still lack the wider group's tail, into which a lasso carries little error."""
+    data, formula = drawn(spread=True), "y ~ d | g + q + I(q^2) | z"
+    assert not said(cd.decompose(formula, data, learner="lasso"))
+    fit, robust = (
+        cd.decompose(formula, data, learner={"outcome": "gbm"}, vcov=v)
+        for v in ("influence", "robust")
+    )
+    stated = re.search(r'larger by about (\d+)%.* Use vcov="robust"\.$', said(fit))
+    ratio = (robust.bse / fit.bse)["q_distribution"]
+    assert 1 + int(stated[1]) / 100 == pytest.approx(ratio, rel=0.15)
+    assert not said(robust)
 
 
 def test_robust_errors_end_that_warning_if_the_marginal_models_are_parametric():

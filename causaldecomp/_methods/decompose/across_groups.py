@@ -16,6 +16,7 @@ from ..._engine.cautions.missed import Searches
 from ..._engine.cautions.shortfall import some_level_falls_short
 from ..._engine.estimator import SampleFit
 from ..._engine.keys import MAIN, Key
+from ..._engine.overlap import Overlap
 from ..._engine.sample import A, B
 from ..._inference.estimate import Estimate, total
 from ..._inference.traced import plain
@@ -53,14 +54,9 @@ def across_groups(
     """`within` is by level, and `searches` are the group model's."""
     if not is_examined(models.membership, *models.marginals[1]):
         return []
-    sample, overlap, imbalanced = (
-        models.sample,
-        searches.overlap,
-        carried.Imbalanced(searches.first),
-    )
-    basis = models.stand_in(models.membership).basis
-    short = (some_level_falls_short(basis, replace(overlap, target=g)) for g in (A, B))
-    if not (imbalanced.count or any(short)):
+    sample, overlap = models.sample, searches.overlap
+    imbalanced = carried.Imbalanced(searches.first)
+    if not (imbalanced.count or _falls_short(models, overlap)):
         return []
     if overlap.rows.min() < carried.ROWS_FOR_A_COLUMN * len(models.membership.features.names):
         return []
@@ -75,22 +71,33 @@ def across_groups(
         all_tried += tried
         of_models.append(Estimate.of(0.0, own.scores_of(each.imbalance)))
     ratio = sample.rough_error(of_q + total(of_models)) / (error or math.inf)
-    advice = advice_given_q(models)
-    return _larger_error(models, ratio) or carried.note_on(all_tried, error, _ALL_MOVED, advice)
+    warning = _larger_error(models, ratio, misses_terms=imbalanced.count > 0)
+    return warning or carried.note_on(all_tried, error, _ALL_MOVED, advice_given_q(models))
 
 
-def _larger_error(models: Models, ratio: float) -> list[Note]:
+def _has_parametric_marginals(models: Models) -> bool:
+    return all(model.is_parametric for model in models.marginals[1])
+
+
+def _falls_short(models: Models, overlap: Overlap) -> bool:
+    """A penalized marginal model carries little error into the tail that the weights lack."""
+    if not _has_parametric_marginals(models):
+        return False
+    basis = models.stand_in(models.membership).basis
+    return any(some_level_falls_short(basis, replace(overlap, target=g)) for g in (A, B))
+
+
+def _larger_error(models: Models, ratio: float, *, misses_terms: bool) -> list[Note]:
     """Robust errors carry the marginal models' if those are parametric."""
-    options = models.options
-    robust_will_do = all(model.is_parametric for model in models.marginals[1])
+    options, robust_will_do = models.options, _has_parametric_marginals(models)
     if ratio < _TOO_SMALL or options.refits or (robust_will_do and options.vcov == "robust"):
         return []
     vcov = 'vcov="robust"' if robust_will_do else options.advised_bootstrap()
+    more_terms = f", or add squares and products to {where_given_q(models)}" if misses_terms else ""
     text = (
         "The group model's weights leave the groups unlike in the variables that they are compared "
         "within. So q_distribution carries the marginal models' error, and its standard error "
-        f"should be larger by about {ratio - 1:.0%}. {TOO_NARROW} Use {vcov}, or add squares "
-        f"and products to {where_given_q(models)}."
+        f"should be larger by about {ratio - 1:.0%}. {TOO_NARROW} Use {vcov}{more_terms}."
     )
     kind = NoteKind.ROBUST_IS_LARGER if robust_will_do else NoteKind.MISSED_TERM
     return [Note(kind, text, subject="within")]
