@@ -55,10 +55,10 @@ def across_groups(
     if not is_examined(models.membership, *models.marginals[1]):
         return []
     sample, overlap = models.sample, searches.overlap
+    if overlap.rows.min() < carried.ROWS_FOR_A_COLUMN * len(models.membership.features.names):
+        return []
     imbalanced = carried.Imbalanced(searches.first)
     if not (imbalanced.count or _falls_short(models, overlap)):
-        return []
-    if overlap.rows.min() < carried.ROWS_FOR_A_COLUMN * len(models.membership.features.names):
         return []
     of_q = fit.estimates[Key(MAIN, sample.comparison(A, B), "q_distribution")]
     error, of_models, all_tried = sample.rough_error(of_q), [], []

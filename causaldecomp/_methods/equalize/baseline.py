@@ -75,7 +75,7 @@ def unlike_in_baseline(
     if standardized is None:
         notes = _uneven_gap(sample, fit, regression, sample.outcome - predicted)
     else:
-        notes = _out_of_balance(models, fit, model, fitted, standardized)
+        notes = _out_of_balance(models, fit, model, fitted, predicted, standardized)
     return notes or shared_in_baseline(model, searches, fit)
 
 
@@ -107,9 +107,14 @@ def shared_in_baseline(model: Model, searches: Searches, fit: SampleFit) -> list
 
 
 def _out_of_balance(
-    models: Models, fit: SampleFit, model: Model, fitted: Fit, standardized: Standardized
+    models: Models,
+    fit: SampleFit,
+    model: Model,
+    fitted: Fit,
+    predicted: Array,
+    standardized: Standardized,
 ) -> list[Note]:
-    sample, predicted = models.sample, fitted(model.features.values)
+    sample = models.sample
     biases: dict[str, float] = {}
     for a, b in sample.pairs:
         own_gap = float(group_contrast(sample, model.basis, a, b) @ fitted.coefficients)
