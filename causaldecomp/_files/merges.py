@@ -3,7 +3,7 @@
 import io
 import struct
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Set
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -11,6 +11,7 @@ Merge = tuple[tuple[int, int], tuple[int, int]]
 """The row and column of its first cell and of its last, counting from 0."""
 
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
+_VALUE_TYPE = "{urn:oasis:names:tc:opendocument:xmlns:office:1.0}value-type"
 _SHEET_RECORD, _MERGE_RECORD = 156, 176
 
 
@@ -27,28 +28,40 @@ def merges_in(path: Path, sheet: str) -> list[Merge]:
 
 def _in_ods(content: bytes, sheet: str) -> list[Merge]:
     def count(element: ElementTree.Element, what: str) -> int:
-        return int(element.get(f"{_TABLE}number-{what}", 1))
+        return max(int(element.get(f"{_TABLE}number-{what}", 1)), 1)
 
-    found: list[Merge] = []
+    spans: list[Merge] = []
+    written: dict[int, set[int]] = {}
     top = 0
     for _, element in ElementTree.iterparse(io.BytesIO(content)):
         if element.tag == f"{_TABLE}table-row":
-            left = 0
+            left, written[top] = 0, set()
             for cell in element:
+                columns = range(left, left + count(cell, "columns-repeated"))
                 height, width = count(cell, "rows-spanned"), count(cell, "columns-spanned")
                 if height * width > 1:
-                    found += [
-                        ((top, at), (top + height - 1, at + width - 1))
-                        for at in range(left, left + count(cell, "columns-repeated"))
-                    ]
-                left += count(cell, "columns-repeated")
+                    spans += [((top, at), (top + height - 1, at + width - 1)) for at in columns]
+                if cell.tag == f"{_TABLE}table-cell" and _VALUE_TYPE in cell.attrib:
+                    written[top].update(columns)
+                left = columns.stop
             top += count(element, "rows-repeated")
             element.clear()
         elif element.tag == f"{_TABLE}table":
             if element.get(f"{_TABLE}name") == sheet:
-                return found
-            found, top = [], 0
+                return [_up_to_the_next(span, written) for span in spans]
+            spans, written, top = [], {}, 0
     return []
+
+
+def _up_to_the_next(span: Merge, written: Mapping[int, Set[int]]) -> Merge:
+    """A span ends before a cell with a value of its own. `written` has each row's such columns.
+
+    For a MultiIndex, pandas writes the last row and column where a span's size belongs.
+    """
+    (top, left), (bottom, right) = span
+    below = (row - 1 for row in range(top + 1, bottom + 1) if left in written.get(row, ()))
+    beside = (column - 1 for column in range(left + 1, right + 1) if column in written[top])
+    return (top, left), (next(below, bottom), next(beside, right))
 
 
 def _in_xlsb(book: zipfile.ZipFile, sheet: str) -> list[Merge]:

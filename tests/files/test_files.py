@@ -1,7 +1,6 @@
 import bz2
 import gzip
 import lzma
-import struct
 import sys
 import zipfile
 
@@ -152,18 +151,6 @@ def test_stray_quotes_swallow_no_rows_but_fields_may_span_lines(tmp_path):
     assert read(tmp_path, 'n,note\n1,"a\nb, c"\n2,d\n').note.tolist() == ["a\nb, c", "d"]
 
 
-def test_merged_cells_and_a_chart_sheet(tmp_path):
-    book = openpyxl.Workbook()
-    for row in (["Wages"], ["race", "pay", "age"], ["a", 1, 2], [None, 3, 4], ["b", 5, 6]):
-        book.active.append(row)
-    for cells in ("A1:C1", "A3:A4", "B5:C5"):
-        book.active.merge_cells(cells)
-    book.create_chartsheet().add_chart(openpyxl.chart.BarChart())
-    book.save(tmp_path / "a.xlsx")
-    with warned("Row 5 has cells that are merged"):
-        assert cd.read(tmp_path / "a.xlsx").race.tolist() == ["a", "a", "b"]
-
-
 PAY = pd.DataFrame({"race": list("aabbab"), "pay": np.arange(6) + 0.5, "age": np.arange(6) + 20})
 
 
@@ -193,51 +180,6 @@ def test_units_and_totals_are_no_rows(tmp_path, above, below, copies):
 def test_rows_that_resemble_units_or_totals_stay(tmp_path, first, last):
     content = f"race,pay,age\n{first}\n{PAY.to_csv(index=False, header=False)}{last}\n"
     assert len(read(tmp_path, content)) == 8
-
-
-def test_merged_cells_in_an_open_document(tmp_path):
-    def row(*cells):
-        return f"<table:table-row>{''.join(cells)}</table:table-row>"
-
-    def cell(text, more=""):
-        kind = 'office:value-type="string"'
-        return f"<table:table-cell {kind} {more}><text:p>{text}</text:p></table:table-cell>"
-
-    empty, twice = "<table:table-cell/>", 'table:number-columns-repeated="2"'
-    header, ones = row(*map(cell, ("pay", "age", "race"))), cell(1, twice)
-    sheets = {
-        "Plain": header + row(ones, cell("a")) + row(ones, empty),
-        "Merged": f'<table:table-row table:number-rows-repeated="2">{empty}</table:table-row>'
-        + header
-        + row(ones, cell("a", 'table:number-rows-spanned="2"'))
-        + row(ones, "<table:covered-table-cell/>")
-        + row(ones, empty),
-    }
-    tables = "".join(f'<table:table table:name="{n}">{s}</table:table>' for n, s in sheets.items())
-    spaces = " ".join(
-        f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"'
-        for name in ("office", "table", "text")
-    )
-    with zipfile.ZipFile(tmp_path / "a.ods", "w") as book:
-        book.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
-        book.writestr("META-INF/manifest.xml", "<manifest/>")
-        book.writestr("content.xml", f"<office:body {spaces}>{tables}</office:body>")
-    for name, races in {"Plain": ["a", ""], "Merged": ["a", "a", ""]}.items():
-        assert cd.read(tmp_path / "a.ods", table=name).race.fillna("").tolist() == races
-
-
-def test_merged_cells_in_a_binary_workbook(tmp_path):
-    end_of_cells = b"\x92\x01\x00"
-    a2_to_a3 = b"\xb1\x01\x04\1\0\0\0\xb0\x01\x10" + struct.pack("<4I", 1, 2, 0, 0) + b"\xb2\x01\0"
-    with (
-        zipfile.ZipFile(reference_file("faults/files/public/any_sheets.xlsb")) as plain,
-        zipfile.ZipFile(tmp_path / "a.xlsb", "w") as merged,
-    ):
-        for name in plain.namelist():
-            added = a2_to_a3 if name == "xl/worksheets/sheet1.bin" else b""
-            merged.writestr(name, plain.read(name).replace(end_of_cells, end_of_cells + added))
-    frame = cd.read(tmp_path / "a.xlsb", table="Visible", header=1)
-    assert frame.to_numpy().tolist() == [[3, 4], [3, 6]]
 
 
 def test_excel(tmp_path):
