@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, softmax
+from scipy.special import expit, logit, softmax
 from truths import design, four_terms
 
 
@@ -66,6 +66,22 @@ def tracks(r, n=4000):
     return pd.DataFrame({"y": y, "t": t, "g": g, "ability": ability, **known})
 
 
+def other_ways_in(r, n=4000):
+    """Grades lead to college above the middle background, and away from it below."""
+    background = (r.integers(0, 11, n) - 5) / 3.2
+    grades = r.gamma(4, 0.5, n) - 2
+    d = (r.random(n) < expit(np.where(background > 0, 2.5, -2.5) * grades)) * 1
+    x = grades + 0.3 * background
+    y = (r.random(n) < expit(0.5 * background + 0.4 * x)) * 1
+    return pd.DataFrame({"y": y, "d": d, "background": background, "grades": x})
+
+
+def logit_slope(data):
+    """The outcome does not depend on the treatment, so all the rows show it."""
+    log_odds = logit(data.groupby("background").y.transform("mean"))
+    return {"counterfactual_1": np.polyfit(data.background, log_odds, 1)[0]}
+
+
 def composition(data):
     """Each group's mean gain from its rows' mix of tracks, less that among its treated."""
     b, a = (
@@ -121,5 +137,13 @@ DESIGNS = [
         tracks,
         composition,
         arms=("t > 0", "t == 0"),
+    ),
+    design(
+        "other ways in",
+        "slopes",
+        "y ~ d | background | grades",
+        other_ways_in,
+        logit_slope,
+        thesis="transition",
     ),
 ]

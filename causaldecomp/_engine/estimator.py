@@ -95,6 +95,11 @@ class Estimator(ABC):
         groups = self.sample.groups.codes
         return np.asarray(weights / np.maximum(np.bincount(groups, weights), 1e-300)[groups])
 
+    def compared(self, rows: Array) -> Array:
+        """The sets of people whose means are compared, each as a mask of some `rows`."""
+        groups = self.sample.groups
+        return np.asarray(np.arange(len(groups.labels))[:, None] == groups.codes[rows])
+
     def fitted_models(self, fitter: Fitter) -> Iterator[FittedModel]:
         """The parametric models, each fitted to all its rows, for their coefficients."""
         return fitted_on_whole(self.models, fitter)

@@ -69,7 +69,7 @@ class AgainstRobust:
         estimator, fitter = self._estimator, self._fitter
         parametric = estimator.models.all_parametric
         try:
-            thin = parametric and (self._is_imbalanced(fit.overlap) or self._is_thin(fit))
+            thin = self.wants_traces or self._is_imbalanced(fit.overlap) or self._is_thin(fit)
             if not (thin or trims_by_estimate(estimator.models, fitter)):
                 return []
             fitter = replace(fitter, robust=thin)
@@ -109,7 +109,9 @@ class AgainstRobust:
 
     def _is_thin(self, fit: SampleFit) -> bool:
         assert fit.overlap is not None
-        if self.wants_traces or has_small_cells(fit.overlap):
+        if not self._estimator.models.all_parametric:
+            return False
+        if has_small_cells(fit.overlap):
             return True
         if self._estimator.may_understate_errors(fit):
             return True

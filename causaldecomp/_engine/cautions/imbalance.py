@@ -15,6 +15,7 @@ from ..overlap import Overlap
 from ..weighting import NUMERICAL_ZERO, chance_of
 from .form import examined, squared_lengths
 from .linear import is_examined
+from .spelling import spelled_term
 
 _FALSE_ALARMS = 1e-4
 _LEAST_DISTANCE = 0.1**2
@@ -36,11 +37,12 @@ def imbalanced_learners(estimator: Estimator, overlap: Overlap, fitter: Fitter) 
         return []
     if not is_imbalanced(estimator, fitter.whole(), overlap, _LEAST_SHARE_TO_WARN):
         return []
+    group = spelled_term(estimator.sample.roles.group)
     text = (
-        "The propensity model's weights leave the treatment's levels unlike within a group, as "
-        "when the groups sort into it in different ways. The estimates then carry the outcome "
-        f"model's error, which the standard errors leave out. {TOO_NARROW} Add the group's "
-        f'interactions to formulas["propensity"], or use {models.flexibly} or '
+        "The propensity model's weights leave the treatment's levels unlike, as when people sort "
+        f"into it in different ways depending on {group}. The estimates then carry the outcome "
+        f"model's error, which the standard errors leave out. {TOO_NARROW} Add the interactions "
+        f'of {group} to formulas["propensity"], or use {models.flexibly} or '
         f"{options.advised_bootstrap()}."
     )
     return [Note(NoteKind.MISSED_TERM, text, subject="imbalance")]
@@ -51,14 +53,13 @@ def is_imbalanced(
 ) -> bool:
     """Whether some level's weighted rows differ from their group in an outcome model's columns.
 
-    Before the estimate, there is no `overlap`.
+    The groups are those that the method has `compared`. Before the estimate, there is no `overlap`.
     """
-    sample, outcome, treatment = estimator.sample, estimator.potential, estimator.treatment
-    if outcome is None or treatment is None or len(sample.groups.labels) == 1:
+    outcome, treatment = estimator.potential, estimator.treatment
+    if outcome is None or treatment is None:
         return False
     rows = examined(fold.weights)
-    groups = np.arange(len(sample.groups.labels))[:, None] == sample.groups.codes[rows]
-    members, levels = groups * fold.weights[rows], treatment.codes[rows]
+    members, levels = estimator.compared(rows) * fold.weights[rows], treatment.codes[rows]
     chances = _predicted(estimator, fold, rows) if overlap is None else overlap.probabilities[rows]
     whole = _shares(members)
     for code in outcome.codes:

@@ -75,6 +75,13 @@ class Slopes(Estimator):
         background = self.models.background
         return np.asarray(weights * (background - np.average(background, weights=weights)) ** 2)
 
+    def compared(self, rows: Array) -> Array:
+        """A slope sets the upper backgrounds against the lower, among those who can be treated."""
+        background, previous = self.models.background[rows], self.models.previous
+        is_upper = background > np.average(background, weights=self.sample.weights[rows])
+        sides = np.array([is_upper, ~is_upper])
+        return sides if previous is None else sides & (previous.codes[rows] == 1)
+
     def _signals(
         self, found: Mapping[Any, Array], fitter: Fitter
     ) -> tuple[dict[str, Array], list[Note]]:
