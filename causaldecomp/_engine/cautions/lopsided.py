@@ -18,7 +18,7 @@ _MOST_TERMS = 2
 _LARGEST_SHARE = 0.75
 _BEYOND_A_SQUARE = 2.0
 """Times its rough statistic, which is the more understated."""
-_LEAST_STATISTIC, _PLAIN_STATISTIC = 2.5, 4.0
+_LEAST_STATISTIC, PLAIN_STATISTIC = 2.5, 4.0
 _SHOWS = 6.0
 """The other side's statistic that a bias of a standard error or two must have, to be seen."""
 
@@ -68,7 +68,7 @@ def lopsided_patterns(examined: Examined, side: Side, other: Side, least: float)
         at
         for at in np.flatnonzero(statistics > least).tolist()
         if statistics[at] > _BEYOND_A_SQUARE * squares.get(patterns[at].factors, 0)
-        and other.patterns[at] < _PLAIN_STATISTIC
+        and other.patterns[at] < PLAIN_STATISTIC
     ]
     worst = sorted(found, key=lambda at: -statistics[at])[:_MOST_TERMS]
     return [Candidate(patterns[at].term, at, side.part_missing(at)) for at in worst]
@@ -77,5 +77,5 @@ def lopsided_patterns(examined: Examined, side: Side, other: Side, least: float)
 def _worst_pairs(side: Side, other: Side, least: float) -> list[int]:
     if not (is_bad := side.products > least).any():
         return []
-    places = np.flatnonzero(is_bad & (other.products < _PLAIN_STATISTIC))
+    places = np.flatnonzero(is_bad & (other.products < PLAIN_STATISTIC))
     return list(places[form.largest(side.products[places], _MOST_TERMS)].tolist())

@@ -21,13 +21,21 @@ from ..sample import Sample
 from . import form
 from .examined import Examined, Side, normal
 from .form import Fitted
-from .lopsided import Candidate, least_statistic, lopsided_patterns, lopsided_products
+from .lopsided import (
+    PLAIN_STATISTIC,
+    Candidate,
+    least_statistic,
+    lopsided_patterns,
+    lopsided_products,
+)
 from .spelling import advised
 
 _SHORTLIST = 4
 _PRODUCT_SCREEN, _PATTERN_SCREEN = 1.3, 1.9
 _PRODUCT_STATISTIC, _PATTERN_STATISTIC = 2.3, 2.8
 _FALSE_ALARMS = 0.01
+_FALSE_ALARMS_IN_ONE = 0.05
+"""Over the candidates that one model plainly misses, for which the other's test alone decides."""
 _LEAST_BIAS = 0.25
 """In standard errors. The bias is about the product of the two statistics over √n."""
 _MOST_TIMES_THE_ROWS = 2.0
@@ -135,8 +143,10 @@ class Search:
         if not (shortlist := [at for at, term in terms.items() if term not in settled]):
             return {}
         among_many = -special.ndtri(math.sqrt(_FALSE_ALARMS / len(in_both)) / 2)
+        beside_plain = _beside_plain_misses(outcome.products, self.weighting.products)
+        critical = max(_PRODUCT_STATISTIC, among_many, beside_plain, least)
         columns = self.examined.products(shortlist)
-        biases = self._biases(outcome, columns, columns, max(_PRODUCT_STATISTIC, among_many, least))
+        biases = self._biases(outcome, columns, columns, critical)
         return {terms[at]: bias for at, bias in zip(shortlist, biases, strict=True)}
 
     def _of_patterns(
@@ -155,7 +165,9 @@ class Search:
             return {}
         for_outcome = np.array([patterns[at].fitted(weighting.part_missing(at)) for at in chosen])
         for_weighting = np.array([patterns[at].fitted(outcome.parts[0]) for at in chosen])
-        biases = self._biases(outcome, for_outcome, for_weighting, max(_PATTERN_STATISTIC, least))
+        beside_plain = _beside_plain_misses(outcome.patterns, weighting.patterns)
+        critical = max(_PATTERN_STATISTIC, beside_plain, least)
+        biases = self._biases(outcome, for_outcome, for_weighting, critical)
         return {patterns[at].term: bias for at, bias in zip(chosen, biases, strict=True)}
 
     def _biases(
@@ -195,6 +207,12 @@ class Search:
             self._sensitivity * np.sqrt(on_some * on_all / len(self.rows)) * (weaker > critical)
         )
         return {each.term: bias for each, bias in zip(candidates, biases, strict=True)}
+
+
+def _beside_plain_misses(*statistics: Array) -> float:
+    """What a right model's statistic seldom reaches, among all that the other plainly misses."""
+    count = max(int(np.count_nonzero(each > PLAIN_STATISTIC)) for each in statistics)
+    return form.critical_statistic(_FALSE_ALARMS_IN_ONE, count)
 
 
 def _largest(biases: dict[str, float]) -> str | None:
