@@ -100,3 +100,24 @@ def test_copies_within_a_cluster_are_no_evidence():
     data = data[(data.x == 3) & (data.g == 0) | (data.index % 100 < 4)]
     assert EXTREMES in said(cd.kob("y ~ x | g", data))
     assert EXTREMES not in said(cd.kob("y ~ x | g", data, cluster="person"))
+
+
+def treated_at_random(data):
+    return data.assign(d=np.random.default_rng(0).integers(2, size=len(data)))
+
+
+def test_the_group_model_given_q_is_examined_too():
+    fit = cd.decompose("y ~ d | g + x", treated_at_random(two_kinds(copies=4)))
+    assert "The group model is wrong at the extremes. It gives 120 rows with g = 0" in said(fit)
+    assert not said(fit.update(formula="y ~ d | g + factor(x)"))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_uneven_weights_given_q_are_a_note_where_their_model_is_right(seed):
+    """With groups 1.5 standard deviations apart, the intervals cover."""
+    r = np.random.default_rng(seed)
+    g = (r.random(8000) < 0.35) * 1
+    data = pd.DataFrame({"g": g, "q": r.normal(1.5 * g), "y": r.gamma(2, size=len(g))})
+    fit = cd.decompose("y ~ d | g + q", treated_at_random(data))
+    assert any("The groups overlap poorly" in note for note in fit.notes)
+    assert "The groups overlap poorly in the variables" not in said(fit)

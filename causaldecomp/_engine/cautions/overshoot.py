@@ -37,9 +37,10 @@ class _Extreme(NamedTuple):
     """The share of the rows served that are as extreme."""
 
 
-def overshooting_weights(searches: Searches) -> list[Note]:
-    models, overlap = searches.models, searches.overlap
-    if not any(model.role == models.weighting.role for model in models.declared):
+def overshooting_weights(searches: Searches, where: str | None = None) -> list[Note]:
+    """`where` is the place to add a term, if not among the covariates."""
+    models, overlap, role = searches.models, searches.overlap, searches.weighting.role
+    if not any(model.role == role for model in models.declared):
         return []
     found = [
         extreme
@@ -54,17 +55,17 @@ def overshooting_weights(searches: Searches) -> list[Note]:
         f"The {overlap.model} model is wrong at the extremes. It gives {counted(worst.rows)} with "
         f"{worst.cell} a weight of {percent(worst.weight)}, where they should have "
         f"{percent(worst.due)}. That is likely to bias the estimates, and the intervals do not "
-        f"allow for it. {_advice(searches)}"
+        f"allow for it. {_advice(searches, where)}"
     )
     return [Note(NoteKind.MISSED_TERM, text, subject="extremes")]
 
 
-def _advice(searches: Searches) -> str:
-    models, weighting = searches.models, searches.models.weighting
+def _advice(searches: Searches, where: str | None) -> str:
+    models, weighting = searches.models, searches.weighting
     if not weighting.may_miss_terms:
         return f"Try another {weighting.name} model."
     if weighting.is_parametric and (term := _likeliest_term(searches.first)):
-        where = models.where_to_add("outcome", weighting.role)
+        where = where or models.where_to_add("outcome", weighting.role)
         return f"Try adding {term} to {where}, or use {models.flexibly}."
     return f"Use {models.flexibly}."
 

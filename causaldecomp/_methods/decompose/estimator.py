@@ -1,12 +1,13 @@
 """Feeds the predictions of `decompose` to its equations, and names what comes out."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 from ..._engine.cautions.missed import Searches
 from ..._engine.cautions.overlap import overlap_notes
+from ..._engine.cautions.overshoot import overshooting_weights
 from ..._engine.estimator import Estimator, SampleFit, treated_against
 from ..._engine.keys import BY_GROUP, MAIN, Key
 from ..._engine.options import Options
@@ -16,13 +17,14 @@ from ..._engine.weighting import by_level, chance_of, inverse
 from ..._formula.levels import Levels
 from ..._inference.estimate import Estimate, Population
 from ..._inference.traced import plain
+from ..._notes import NoteKind, any_of
 from ..._nuisance.crossfit import Fitter
 from ..._types import Array
 from . import equations
 from .across_groups import across_groups
 from .distributions import AcrossQuantiles
 from .equations import Group, GroupGivenQ, WithinQ
-from .missed import missed_given_q
+from .missed import missed_given_q, where_given_q
 from .models import MARGINAL_ROLES, Models, Settings
 from .small_product import Factors, small_prevalence
 
@@ -212,12 +214,27 @@ class Decomposition(Estimator):
                 for d in self.models.treated_levels
                 for g, column in zip((A, B), found[role, d].T, strict=True)
             }
+        self._judge_given_q(fit, found, pseudo, within, weights)
+        return fit
+
+    def _judge_given_q(
+        self,
+        fit: SampleFit,
+        found: Mapping[Any, Array],
+        pseudo: list[Array],
+        within: Mapping[int, WithinQ],
+        weights: Array,
+    ) -> None:
+        """Each group's rows are weighted to the other's Q, by the one group model."""
+        models, chances, of_extremes = self.models, by_level(found["group"]), []
         subject = "The groups overlap poorly in the variables that they are compared within"
         for g in (A, B):
-            overlap = Overlap("group", groups, by_level(found["group"]), weights, target=g)
+            overlap = Overlap("group", self.sample.groups, chances, weights, target=g)
+            searches = Searches(models, self.sample.roles.within, models.membership, overlap)
             notes = overlap_notes(overlap, fewest=10, of_covariates=subject)
-            fit.notes += [replace(note, serious=True) for note in notes]
-        searches = Searches(self.models, self.sample.roles.within, self.models.membership, overlap)
-        fit.checks.append(partial(missed_given_q, self.models, found, pseudo, searches))
-        fit.checks.append(partial(across_groups, self.models, within, pseudo, searches, fit))
-        return fit
+            fit.notes += notes
+            if any_of(notes, NoteKind.UNEVEN_WEIGHTS):
+                of_extremes.append(partial(overshooting_weights, searches, where_given_q(models)))
+        fit.checks.append(partial(missed_given_q, models, found, pseudo, searches))
+        fit.checks.append(partial(across_groups, models, within, pseudo, searches, fit))
+        fit.checks += of_extremes
