@@ -69,3 +69,47 @@ def test_right_odds_balance_the_curve(spread, terms):
     samples = (earnings(3000, seed, spread) for seed in range(40))
     fits = (cd.kob(f"y ~ {terms} | g", data, quantiles=0.1, rif="none") for data in samples)
     assert np.mean([bool(said(fit, NoteKind.MISSED_TERM)) for fit in fits]) <= 0.1
+
+
+def shifted_by(distance, seed, curve=0.0, size=4000):
+    """The groups differ only in the mean of `x`, and a skewed error is added."""
+    r = np.random.default_rng(seed)
+    g = (r.random(size) < 0.35) * 1
+    x = r.normal(distance * g)
+    return pd.DataFrame({"y": 0.5 * x + curve * x**2 + r.gamma(2, 0.7, size), "g": g, "x": x})
+
+
+def regression(data):
+    return cd.kob("y ~ x | g", data, estimator="regression")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_skewed_error_that_is_added_bends_no_mean(sign):
+    fits = (regression(shifted_by(1.3, seed).eval(f"y = {sign} * y")) for seed in range(100))
+    assert np.mean(["in a curve" in said(fit) for fit in fits]) <= 0.05
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_one_that_is_multiplied_does_in_either_direction(no_search, sign):
+    fit = cd.kob(f"I({sign} * y) ~ x | g", earnings(12_000))
+    assert "more than the means" in said(fit)
+
+
+def reach_of_a_curve(fit):
+    found = re.findall(r"square of the predicted outcome.* up to ([\d.]+\d)", " ".join(fit.notes))
+    return float(found[0]) if found else None
+
+
+@pytest.mark.slow
+def test_between_distant_groups_a_note_gives_the_reach_of_a_curve_that_does_not_show():
+    bias = 0.02 * 1.3**2  # the curve's gap, as the reference group's slope has none of it
+    fits = [regression(shifted_by(1.3, seed, curve=0.02)) for seed in range(60)]
+    reaches = [reach_of_a_curve(fit) for fit in fits if not said(fit)]
+    assert len(reaches) > 20 and None not in reaches
+    assert min(reaches) > bias and np.median(reaches) < 3 * bias
+
+
+def test_near_groups_and_two_models_get_no_such_note():
+    assert reach_of_a_curve(regression(shifted_by(0.5, 0))) is None
+    assert reach_of_a_curve(cd.kob("y ~ x | g", shifted_by(1.3, 0))) is None

@@ -78,7 +78,7 @@ def without_its_top(data):
 def no_bias_is_found(monkeypatch):
     """A warning of bias would come first, and end the checks."""
     monkeypatch.setattr("causaldecomp._engine.cautions.checks.missed_terms", lambda *_: [])
-    for name in ("is_biased", "bias_from_a_curve", "biases_from_shapes"):
+    for name in ("is_biased", "curve_of", "biases_from_shapes"):
         monkeypatch.setattr(f"causaldecomp._methods.kob.one_model.{name}", lambda *_, **__: False)
 
 

@@ -12,11 +12,15 @@ _AS_NOISY = 0.5
 one interval in six miss."""
 
 
+def is_noisy(noise: float, error: float) -> bool:
+    return noise > _AS_NOISY * error > 0
+
+
 def untested_term(
     term: str, bias: float, noise: float, error: float, moved: str, advice: str
 ) -> list[Note]:
     """`bias` is as estimated, with the error `noise`. `error` is that of the terms `moved`."""
-    if not noise > _AS_NOISY * error > 0:
+    if not is_noisy(noise, error):
         return []
     text = (
         f"The groups differ in {term}, which the model takes to have no effect of its own. One "

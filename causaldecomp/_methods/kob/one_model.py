@@ -13,7 +13,7 @@ from ..._messages import listing, roughly
 from ..._notes import Note, NoteKind
 from ..._nuisance.families import LeastSquares
 from .counterfactual import Counterfactual
-from .curvature import bias_from_a_curve
+from .curvature import curve_of
 from .equations import Terms, moved_by_a_bias
 from .measures import MEAN, Measure, Measuring
 from .reweighted import Reweighted
@@ -98,9 +98,10 @@ def _of_regression(
     notes = _notes(cause, split, terms, correction, observed=False)
     if notes or is_saturated(beyond):
         return notes
-    if bias := bias_from_a_curve(split, measuring.target(MEAN).values, terms[MEAN]):
-        return _note(cause, {MEAN: bias}, _use_two(split))
-    return _beyond_the_mean(list(terms))
+    curve = curve_of(split, measuring.target(MEAN).values, terms[MEAN])
+    if curve and curve.is_shown():
+        return _note(cause, {MEAN: curve.bias}, _use_two(split))
+    return _beyond_the_mean(list(terms)) or (curve.untested() if curve else [])
 
 
 def _of_curved_targets(
@@ -111,6 +112,8 @@ def _of_curved_targets(
     if not (biases := biases_from_shapes(split, measuring, examined)):
         return []
     cause = "The groups differ in more than the means of their characteristics"
+    if split.given.group is None:  # for a regression, a shift in the means is enough
+        cause = "The groups differ in a curve of their characteristics"
     if term := likeliest_term(split, next(iter(biases.values())).curve):
         cause += f", such as in {term}"
     cause += ". The model misses how that bears on the outcome"

@@ -24,6 +24,8 @@ from .reweighted import Reweighted
 from .split import Split
 
 _SKEWED = 0.75
+_FANS_OUT = 1.64
+"""What bends a mean widens the spread towards the tail. A skewed error that is added does not."""
 _BELIEF, _BELIEF_AT_THE_MEAN = 1.0, 0.5
 """How much of the working model's curve is expected, before the rows are asked.
 
@@ -98,7 +100,16 @@ def _mean_may_curve(split: Split) -> bool:
         return True
     own = split.sample.outcome[form.examined(split.groups[split.reference].weights)]
     own = (own - own.mean()) / (own.std() or 1.0)
-    return bool(abs(own @ own**2) > _SKEWED * len(own))
+    skewness = own @ own**2 / len(own)
+    return bool(abs(skewness) > _SKEWED and np.sign(skewness) * _fanning(split) > _FANS_OUT)
+
+
+def _fanning(split: Split) -> float:
+    """A statistic for how the reference group's residuals widen as their predictions rise."""
+    stand_in = split.stand_in(split.sample.outcome)
+    outcome, predicted = split.sample.outcome[stand_in.rows], stand_in.predicted[stand_in.rows]
+    sizes = form.standardized(np.abs(outcome - predicted))
+    return float(sizes @ form.standardized(predicted) / np.sqrt(len(sizes)))
 
 
 def _borne_out(
