@@ -54,6 +54,15 @@ def test_sorting_that_is_alike_at_all_backgrounds_is_not(call):
     assert not said(fit, NoteKind.ROBUST_IS_LARGER)
 
 
+def test_with_a_learner_an_imbalance_that_adds_little_is_let_pass():
+    data = sample_for("equalizer", 0)
+    pull = 0.6 * np.sign(data.parents - 5.5) * (data.grades - 0.1 * data.parents)
+    data = data.assign(d=(np.random.default_rng(1).random(len(data)) < expit(pull)) * 1)
+    default = cd.slopes(FORMULA, data)
+    assert (default.update(vcov="robust").bse / default.bse).max() < 1.1
+    assert "in different ways" not in said(default.update(learner="lasso"))
+
+
 def test_with_a_learner_the_background_is_named():
     fit = cd.slopes(FORMULA, sample_for("equalizer", 0), learner="lasso")
     assert "in different ways depending on parents" in said(fit)

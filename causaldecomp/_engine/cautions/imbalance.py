@@ -4,6 +4,8 @@ If only the propensity model is wrong the estimate survives, but it then carries
 models' error, which the default standard errors leave out.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import special
 
@@ -20,10 +22,18 @@ from .spelling import spelled_term
 _FALSE_ALARMS = 1e-4
 _LEAST_DISTANCE = 0.1**2
 """Squared, in standard deviations: the usual bound for a balanced covariate."""
-_LEAST_SHARE = 0.05
-"""Of the variance that the weights bring themselves."""
-_LEAST_SHARE_TO_WARN = 1.0
-"""The same, where no robust errors can say what the imbalance does."""
+
+
+class _Least(NamedTuple):
+    """What an imbalance must add to a weighted mean's variance, as shares of it."""
+
+    of_the_weights_part: float
+    of_the_whole: float = 0.0
+
+
+_TO_COMPARE = _Least(0.05)
+_FOR_A_COVARIANCE, _FOR_OTHER_TERMS = _Least(1.0), _Least(1.0, 0.2)
+"""To warn where no robust errors can say what it does. A covariance has only the weights' part."""
 
 
 def imbalanced_learners(estimator: Estimator, overlap: Overlap, fitter: Fitter) -> list[Note]:
@@ -35,7 +45,8 @@ def imbalanced_learners(estimator: Estimator, overlap: Overlap, fitter: Fitter) 
         return []
     if not is_examined(models.weighting, *outcome.models):
         return []
-    if not is_imbalanced(estimator, fitter.whole(), overlap, _LEAST_SHARE_TO_WARN):
+    least = _FOR_A_COVARIANCE if estimator.covariances else _FOR_OTHER_TERMS
+    if not is_imbalanced(estimator, fitter.whole(), overlap, least):
         return []
     group = spelled_term(estimator.sample.roles.group)
     text = (
@@ -49,7 +60,7 @@ def imbalanced_learners(estimator: Estimator, overlap: Overlap, fitter: Fitter) 
 
 
 def is_imbalanced(
-    estimator: Estimator, fold: Fold, overlap: Overlap | None, least_share: float = _LEAST_SHARE
+    estimator: Estimator, fold: Fold, overlap: Overlap | None, least: _Least = _TO_COMPARE
 ) -> bool:
     """Whether some level's weighted rows differ from their group in an outcome model's columns.
 
@@ -74,7 +85,11 @@ def is_imbalanced(
         is_real = distance > by_chance * special.chdtri(regression.rank, _FALSE_ALARMS)
         if (is_large := is_real & (excess > _LEAST_DISTANCE)).any():
             added = excess * squared_lengths(_shares(taken.sum(axis=0, keepdims=True)))
-            if (added > least_share * squared_lengths(weighted - _shares(taken)))[is_large].any():
+            enough = np.maximum(
+                least.of_the_weights_part * squared_lengths(weighted - _shares(taken)),
+                least.of_the_whole * squared_lengths(weighted),
+            )
+            if (added > enough)[is_large].any():
                 return True
     return False
 
