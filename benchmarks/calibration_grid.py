@@ -6,6 +6,7 @@ import held_back_gaps
 import held_back_mediators
 import held_back_quantiles
 import held_back_shapes
+import held_back_sorting
 import held_back_surveys
 import held_back_within
 import kob_designs
@@ -78,6 +79,7 @@ RECORDS = {
         *held_back_mediators.DESIGNS,
         *held_back_quantiles.DESIGNS,
         *held_back_shapes.DESIGNS,
+        *held_back_sorting.DESIGNS,
         *held_back_surveys.DESIGNS,
         *held_back_within.DESIGNS,
     ],

@@ -17,6 +17,14 @@ def own_sorting(r, n=6000):
     return pd.DataFrame({"y": y, "d": d, "g": g, "ability": ability, "y0": y0, "tau": 0.5, "p": p})
 
 
+def sorted_apart(r, n=4000):
+    """Ability leads the minority to the treatment more. It has no effect, at any quantile."""
+    g, ability = (r.random(n) < 0.35) * 1, r.normal(size=n)
+    d = (r.random(n) < expit((0.3 + 0.6 * g) * ability)) * 1
+    y = ability + 0.2 * g + r.gamma(4, 0.5, n)
+    return pd.DataFrame({"y": y, "d": d, "g": g, "ability": ability})
+
+
 def programme(r, n=2400):
     """Schools of forty take up a programme by their own poverty and size."""
     school, count = np.arange(n) // 40, n // 40
@@ -106,6 +114,14 @@ _programme = partial(
 DESIGNS = [
     _sorting(),
     _sorting(vcov="robust"),
+    design(
+        "sorted apart",
+        "decompose",
+        "y ~ d | g | ability",
+        sorted_apart,
+        {f"{term} ({p})": 0 for term in ("effect", "selection") for p in (0.1, 0.9)},
+        quantiles=[0.1, 0.9],
+    ),
     _programme(),
     _programme(vcov="robust"),
     design(

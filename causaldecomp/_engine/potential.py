@@ -125,4 +125,4 @@ def pseudo_outcome(
     values = weight * residuals + prediction
     if probe is None:
         return values
-    return probe(PseudoOutcome(code, values, taken & (weights > 0), chance, residuals))
+    return probe(PseudoOutcome(code, values, taken & (weights > 0), chance, residuals, weight))

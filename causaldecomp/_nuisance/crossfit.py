@@ -39,6 +39,8 @@ class PseudoOutcome(NamedTuple):
     """The rows that have the level, and whose outcomes count."""
     chance: Array
     residuals: Array
+    weight: Array
+    """Of the residual."""
 
 
 Probe = Callable[[PseudoOutcome], Array]

@@ -55,8 +55,13 @@ class InOneGroup:
         own = Population(weights, sample.in_group(group)).spread()
         if values is None:
             values = model.features.at(sample.as_group(group))
-        regression = Regression(values, own, rows_to_fit(model, own), model.basis.settle)
-        return cls(sample, model, regression, own)
+        return cls.at(sample, model, own, values)
+
+    @classmethod
+    def at(cls, sample: Sample, model: Model, weights: Array, values: Matrix) -> "InOneGroup":
+        """With other `values` than the rows' own, which they equal where there are `weights`."""
+        regression = Regression(values, weights, rows_to_fit(model, weights), model.basis.settle)
+        return cls(sample, model, regression, weights)
 
     def each_added(self, columns: Array) -> list[Added]:
         """Each row of `columns` alone, by one Newton step."""

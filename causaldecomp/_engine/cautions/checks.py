@@ -21,6 +21,7 @@ from .concentration import (
     thin_spreads,
     thin_variances,
 )
+from .crossed import crossed_misses
 from .events import few_events_in_groups
 from .imbalance import imbalanced_learners
 from .missed import Searches, missed_terms
@@ -44,7 +45,7 @@ class Checks:
 
     def notes(self, fit: SampleFit) -> list[Note]:
         """Afterwards the fit has no traces."""
-        notes, of_scores = of_models(self._estimator, fit, self._aside), self._of_scores(fit)
+        notes, of_scores = self._of_models(fit), self._of_scores(fit)
         warnings = [note for note in of_scores if note.serious]
         if any_of(warnings, NoteKind.ROBUST_IS_LARGER):  # it speaks of all the terms
             notes = [note for note in notes if note.kind is not NoteKind.ROBUST_IS_LARGER]
@@ -52,6 +53,16 @@ class Checks:
             for score in scores_in(fit.estimates.values()):
                 score.trace = None
         return notes + of_scores
+
+    def _of_models(self, fit: SampleFit) -> list[Note]:
+        assert fit.overlap is not None
+        estimator = self._estimator
+        fit.searches = fit.searches or Searches.of(estimator.models, fit.overlap)
+        notes = of_models(estimator, fit, self._aside)
+        if any(note.serious for note in notes):
+            return notes
+        knowing = replace(self._aside, robust=False, known=self.fitter.log.predictions)
+        return notes + _if_possible(partial(crossed_misses, estimator, fit, fit.searches, knowing))
 
     def _of_scores(self, fit: SampleFit) -> list[Note]:
         """One cause of narrow intervals is enough to name."""

@@ -1,6 +1,6 @@
 """The note on a term that both the outcome model and the model of the weights miss."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -105,16 +105,22 @@ def _beyond_the_mean(
 ) -> Iterator[tuple[str, Array]]:
     """What the other measures move with, on some rows, each after its place in words.
 
-    A term can leave the mean alone and still matter in a tail. Three quantiles stand for all.
+    A term can leave the mean alone and still matter in a tail.
     """
-    outcome, quantiles = models.sample.outcome[rows], sorted(models.quantiles)
-    if quantiles:
-        chosen = list(dict.fromkeys([quantiles[0], quantiles[-1], quantiles[len(quantiles) // 2]]))
+    outcome = models.sample.outcome[rows]
+    if models.quantiles:
+        chosen = outer_and_middle(models.quantiles)
         values = np.quantile(outcome, chosen, weights=weights[rows], method="inverted_cdf")
         for p, value in zip(chosen, values, strict=True):
             yield f"at the quantile {p:g}", (outcome <= value) * 1.0
     if models.measures_spread:
         yield "in the outcome's spread", np.abs(outcome - np.median(outcome))
+
+
+def outer_and_middle(quantiles: Iterable[float]) -> list[float]:
+    """Those that stand for all."""
+    ordered = sorted(quantiles)
+    return list(dict.fromkeys([ordered[0], ordered[-1], ordered[len(ordered) // 2]]))
 
 
 def _can_search(outcomes: Outcomes, weighting: Model) -> bool:

@@ -55,12 +55,12 @@ def overshooting_weights(searches: Searches, where: str | None = None) -> list[N
         f"The {overlap.model} model is wrong at the extremes. It gives {counted(worst.rows)} with "
         f"{worst.cell} a weight of {percent(worst.weight)}, where they should have "
         f"{percent(worst.due)}. That is likely to bias the estimates, and the intervals do not "
-        f"allow for it. {_advice(searches, where)}"
+        f"allow for it. {advice_on_weights(searches, where)}"
     )
     return [Note(NoteKind.MISSED_TERM, text, subject="extremes")]
 
 
-def _advice(searches: Searches, where: str | None) -> str:
+def advice_on_weights(searches: Searches, where: str | None = None) -> str:
     models, weighting = searches.models, searches.weighting
     if not weighting.may_miss_terms:
         return f"Try another {weighting.name} model."

@@ -83,7 +83,7 @@ class Search:
 
     def given(self, outcomes: Sequence[tuple[Model, Array]]) -> str | None:
         """The term whose absence biases the most. The models, with predictions, share no row."""
-        outcome = self._side_of(outcomes)
+        outcome = self.side_of(outcomes)
         self._linear = {e.model.identity: e for e in outcome.equations if e.model.is_least_squares}
         return self._worst(outcome, _AT_THE_MEAN)
 
@@ -91,7 +91,7 @@ class Search:
         """The same, among the squares and products that the rows examined show in both."""
         if self._weights_miss_no_product():
             return None
-        outcome = self._side_of(outcomes)
+        outcome = self.side_of(outcomes)
         return _largest(self._of_products(outcome, _AT_THE_MEAN.on_some, ()))
 
     def by_least_squares(self, outcomes: Sequence[Model], target: Array) -> str | None:
@@ -110,7 +110,7 @@ class Search:
                 equations.append(self._linear[model.identity].for_target(target))
         return self._worst(Side(self.examined, equations), _BEYOND_THE_MEAN) if equations else None
 
-    def _side_of(self, outcomes: Sequence[tuple[Model, Array]]) -> Side:
+    def side_of(self, outcomes: Sequence[tuple[Model, Array]]) -> Side:
         return Side.of(self.examined, [Fitted(m, m.target, own) for m, own in outcomes])
 
     def _weights_miss_no_product(self) -> bool:

@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..._matrix import Matrix
 from ..._nuisance.families import LeastSquares
 from ..._nuisance.glm import Regression
 from ..._nuisance.model import Model
@@ -21,8 +22,10 @@ def rows_to_fit(model: Model, weights: Array) -> Array:
 
 
 class StandIn:
-    def __init__(self, model: Model, weights: Array) -> None:
-        self.model, self._values, self.size = model, model.features.values, len(weights)
+    def __init__(self, model: Model, weights: Array, at: Matrix | None = None) -> None:
+        """`at` holds the features to predict for, if not the rows' own."""
+        self.model, self.size = model, len(weights)
+        self._values = model.features.values if at is None else at
         self.rows = rows_to_fit(model, weights)
         self._regression = Regression.on(model.basis, weights, self.rows)
         self.weights = self._regression.weights
@@ -36,3 +39,6 @@ class StandIn:
     def predict(self, target: Array) -> Array:
         """On all the rows."""
         return self._regression.fit(LeastSquares(), target)(self._values)
+
+    def left_of(self, target: Array) -> Array:
+        return np.asarray(target - self.predict(target))

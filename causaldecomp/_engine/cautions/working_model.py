@@ -8,9 +8,11 @@ with far less noise than a search for that curve would have.
 import numpy as np
 from scipy import special
 
-from ..._inference.estimate import on_all_rows
+from ..._inference.estimate import Estimate, on_all_rows
 from ..._inference.shape import Ordering
 from ..._types import Array
+from ..sample import Sample
+from .carried import DOUBT, drawn_to
 from .stand_in import StandIn
 
 _EDGES = np.linspace(-3.6, 3.6, 37)
@@ -65,6 +67,21 @@ class WorkingModel:
     def _predict(self, values: Array) -> Array:
         stand_in = self._stand_in
         return stand_in.predict(on_all_rows(values, stand_in.rows, stand_in.size))
+
+
+def borne_out(
+    sample: Sample,
+    weights: Array,
+    stand_in: StandIn,
+    curve: Array,
+    target: Array,
+    belief: float = 1.0,
+) -> float:
+    """A curve's coefficient in the stand-in's rows, drawn to `belief` as far as it is unsure."""
+    weighted = weights * curve
+    scores = weighted * stand_in.left_of(target) / (weighted @ curve + 1e-300)
+    coefficient = Estimate.of(scores.sum(), scores)
+    return max(drawn_to(belief, DOUBT, coefficient.value, sample.rough_error(coefficient)), 0.0)
 
 
 def _normal_scores(ranks: Array) -> Array:

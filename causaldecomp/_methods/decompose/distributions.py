@@ -13,6 +13,7 @@ import numpy as np
 from ..._engine.cautions.quantiles import quantile_notes
 from ..._engine.cautions.steps import Steps
 from ..._engine.distributional import check_room_for, refuse_binary, refuse_offsets
+from ..._engine.estimator import SampleFit
 from ..._engine.keys import MAIN, Key
 from ..._engine.sample import A, B
 from ..._engine.weighting import chance_of, stabilized
@@ -22,12 +23,12 @@ from ..._inference.shape import Ordering
 from ..._inference.traced import plain
 from ..._matrix import Matrix
 from ..._messages import CausalDecompError
-from ..._notes import Note
 from ..._nuisance.crossfit import Fitter, traced_predictions
 from ..._nuisance.families import LeastSquares
 from ..._nuisance.glm import Regression
 from ..._types import Array
 from . import equations
+from .curves import Randomized, Stage, unbalanced_curves
 from .equations import Quantiles
 from .models import Models
 
@@ -48,22 +49,29 @@ class AcrossQuantiles:
         self._models, self._quantiles = models, quantiles
         self._ordering = Ordering(sample.outcome, sample.clusters)
 
-    def estimate(
-        self, found: Mapping[Any, Array], rates: Mapping[int, Sequence[Estimate]], fitter: Fitter
-    ) -> tuple[dict[Key, Estimate], list[Note]]:
-        """`rates` holds each group's share at each treated level."""
+    def add_to(
+        self,
+        fit: SampleFit,
+        found: Mapping[Any, Array],
+        rates: Mapping[int, Sequence[Estimate]],
+        fitter: Fitter,
+    ) -> None:
+        """Add them to the `fit`. `rates` holds each group's share at each treated level."""
         sample, quantiles = self._models.sample, self._quantiles
         levels = [
             _PotentialOutcome(self._models, level, found, fitter)
             for level in range(len(self._models.treatment.labels))
         ]
-        stages = {}
+        stages, randomized = {}, {}
         for g in (A, B):
             members = Population(fitter.weights, sample.in_group(g))
             potential = [level.distribution(self._ordering, members) for level in levels]
             own = _treated_at_random(potential, rates[g])
             equalized = own if g == A else _treated_at_random(potential, rates[A])
-            stages[g] = Distribution(self._ordering, members.spread()), own, equalized, potential[0]
+            untreated = Stage(potential[0], [1.0] + [0.0] * len(rates[g]))
+            randomized[g] = Randomized(potential, [own, equalized, untreated])
+            observed = Distribution(self._ordering, members.spread())
+            stages[g] = [observed, *(stage.distribution for stage in randomized[g].stages)]
 
         steps = Steps(sample.size)
 
@@ -76,28 +84,29 @@ class AcrossQuantiles:
 
         if fitter.abridged:
             quantiles = sorted({quantiles[0], quantiles[-1]})
-        estimates, distinct = {}, dict.fromkeys([*stages[A], *stages[B]])
+        distinct = dict.fromkeys([*stages[A], *stages[B]])
         for p in quantiles:
             at = {distribution: quantile(distribution, p) for distribution in distinct}
             a, b = (Quantiles(*(at[stage] for stage in stages[g])) for g in (A, B))
             terms = equations.at_quantile(a, b)
             steps.check(p, terms)
             for term, estimate in terms.items():
-                estimates[Key(MAIN, sample.comparison(A, B), term, "quantile", p)] = estimate
+                fit.estimates[Key(MAIN, sample.comparison(A, B), term, "quantile", p)] = estimate
         if fitter.values_only or fitter.abridged:
-            return estimates, []
+            return
         named: dict[str, Distribution] = {}
-        for g, (observed, _, _, untreated) in stages.items():
+        for g, (first, *_, last) in stages.items():
             rows = f"the rows with {sample.groups.describe(g)}"
-            named |= {rows: observed, f"{rows}, were none treated": untreated}
-        return estimates, quantile_notes(named, quantiles) + steps.notes(self._models.options)
+            named |= {rows: first, f"{rows}, were none treated": last}
+        fit.notes += quantile_notes(named, quantiles) + steps.notes(self._models.options)
+        fit.checks.append(partial(unbalanced_curves, self._models, randomized, fit))
 
 
-def _treated_at_random(
-    potential: Sequence[Distribution], rates: Sequence[Estimate]
-) -> Distribution:
+def _treated_at_random(potential: Sequence[Distribution], rates: Sequence[Estimate]) -> Stage:
     """(1 − Σ s_d) F₀ + Σ s_d F_d."""
-    return Distribution.mixture(list(zip([1 - total(rates), *rates], potential, strict=True)))
+    shares = [1 - total(rates), *rates]
+    mixture = Distribution.mixture(list(zip(shares, potential, strict=True)))
+    return Stage(mixture, [share.value for share in shares])
 
 
 class _PotentialOutcome:

@@ -93,8 +93,7 @@ class Decomposition(Estimator):
                 A: [v.a.treated for v in levels.values()],
                 B: [v.b.treated for v in levels.values()],
             }
-            estimates, fit.notes = self._quantiles.estimate(found, rates, fitter)
-            fit.estimates |= estimates
+            self._quantiles.add_to(fit, found, rates, fitter)
         if not fitter.describes:
             return fit
         fit = self._described(fit, found, pseudo, within, weights)

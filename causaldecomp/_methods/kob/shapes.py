@@ -10,10 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._engine.cautions import form
-from ..._engine.cautions.carried import DOUBT, LARGE, drawn_to, is_beyond_chance
+from ..._engine.cautions.carried import LARGE, is_beyond_chance
 from ..._engine.cautions.examined import Examined
-from ..._engine.cautions.stand_in import StandIn
-from ..._engine.cautions.working_model import WorkingModel
+from ..._engine.cautions.working_model import WorkingModel, borne_out
 from ..._engine.sample import Sample
 from ..._inference.estimate import Estimate
 from ..._types import Array
@@ -49,18 +48,18 @@ def biases_from_shapes(
         return {}
     sample, stand_in = split.sample, split.stand_in(measuring.target(MEAN).values)
     model, imbalance = WorkingModel(stand_in, sample.outcome), imbalance_of(split)
-    found = {}
+    weights, found = split.groups[split.reference].weights, {}
     for measure in measures:
         target = measuring.linearized(split, measure)
         expected = model.expected(target)
-        curve = expected - stand_in.predict(expected)
+        curve = stand_in.left_of(expected)
         if curve @ curve <= 1e-12 * (expected @ expected):  # as with a single factor
             continue
-        implied = Estimate.of(imbalance @ curve, imbalance * curve)
+        implied = Estimate.of(float(imbalance @ curve), imbalance * curve)
         if not is_beyond_chance(sample, implied):
             continue
         belief = _BELIEF_AT_THE_MEAN if measure == MEAN and not split.settings.ranks else _BELIEF
-        size = implied.value * _borne_out(split, stand_in, curve, target, belief)
+        size = implied.value * borne_out(sample, weights, stand_in, curve, target, belief)
         if abs(size) > LARGE * least_error(sample, terms[measure]) > 0:
             found[measure] = Bias(size, curve)
     return found
@@ -110,14 +109,3 @@ def _fanning(split: Split) -> float:
     outcome, predicted = split.sample.outcome[stand_in.rows], stand_in.predicted[stand_in.rows]
     sizes = form.standardized(np.abs(outcome - predicted))
     return float(sizes @ form.standardized(predicted) / np.sqrt(len(sizes)))
-
-
-def _borne_out(
-    split: Split, stand_in: StandIn, curve: Array, target: Array, belief: float
-) -> float:
-    """The curve's coefficient in the reference group, drawn to `belief` as far as it is unsure."""
-    weights = split.groups[split.reference].weights * curve
-    scores = weights * (target - stand_in.predict(target)) / (weights @ curve + 1e-300)
-    coefficient = Estimate.of(scores.sum(), scores)
-    error = split.sample.rough_error(coefficient)
-    return max(drawn_to(belief, DOUBT, coefficient.value, error), 0.0)
