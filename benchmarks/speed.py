@@ -242,6 +242,7 @@ def checks(_):
         yield at_most(f"`{name}`, {what}, {rows:,} rows, likewise", *times, 1.25)
     for what, scenario, design, rows, options in (
         ("`kob`, three quantiles of ranks, 50,000 rows", "quantiles", "linear", 50_000, {}),
+        ("`decompose` at quantiles, 20,000 rows", "distribution", "linear", 20_000, {}),
         ("`equalize` with right models, 50,000 rows", "equalize", "linear", 50_000, {}),
         ("`decompose` with factors, 2,000 rows", "decompose", "factors", 2_000, {}),
         ("`decompose` with `trim`, 300,000 rows", "decompose", "weak", 300_000, {"trim": 0.05}),

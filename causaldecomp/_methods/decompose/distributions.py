@@ -68,8 +68,8 @@ class AcrossQuantiles:
             potential = [level.distribution(self._ordering, members) for level in levels]
             own = _treated_at_random(potential, rates[g])
             equalized = own if g == A else _treated_at_random(potential, rates[A])
-            untreated = Stage(potential[0], [1.0] + [0.0] * len(rates[g]))
-            randomized[g] = Randomized(potential, [own, equalized, untreated])
+            no_one = Stage(potential[0], [1.0] + [0.0] * len(rates[g]))
+            randomized[g] = Randomized(potential, [own, equalized, no_one])
             observed = Distribution(self._ordering, members.spread())
             stages[g] = [observed, *(stage.distribution for stage in randomized[g].stages)]
 
@@ -95,9 +95,9 @@ class AcrossQuantiles:
         if fitter.values_only or fitter.abridged:
             return
         named: dict[str, Distribution] = {}
-        for g, (first, *_, last) in stages.items():
+        for g, (observed, _, _, untreated) in stages.items():
             rows = f"the rows with {sample.groups.describe(g)}"
-            named |= {rows: first, f"{rows}, were none treated": last}
+            named |= {rows: observed, f"{rows}, were none treated": untreated}
         fit.notes += quantile_notes(named, quantiles) + steps.notes(self._models.options)
         fit.checks.append(partial(unbalanced_curves, self._models, randomized, fit))
 
