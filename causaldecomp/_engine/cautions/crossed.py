@@ -20,8 +20,8 @@ from ..keys import MAIN
 from . import form
 from .added import Added, InOneGroup
 from .biases import large_biases
-from .carried import ROWS_FOR_A_COLUMN, Imbalanced
-from .examined import Side, normal
+from .carried import ROWS_FOR_A_COLUMN
+from .examined import Examined, Side, normal
 from .linear import is_examined
 from .lopsided import Candidate
 from .missed import Searches
@@ -29,6 +29,7 @@ from .overshoot import advice_on_weights
 from .search import Search
 from .spelling import advised
 
+_LEVEL_OF_THE_WEIGHTS = 0.05
 _SCREEN, _LEVEL = 1.64, 0.025
 """A statistic on the rows examined, and then the level of the test on all, over the candidates."""
 _OF_THE_PREDICTION = "a curve in its own prediction"
@@ -41,9 +42,10 @@ def crossed_misses(
     models, potential = estimator.models, estimator.potential
     if potential is None or not is_examined(models.weighting, *potential.models):
         return []
-    if not Imbalanced(searches.first).count:
+    search = searches.first
+    if not any(_plainly_missed(search.examined, search.weighting, _LEVEL_OF_THE_WEIGHTS)):
         return []
-    columns = _missed_by_the_outcome(estimator, fit, searches.first)
+    columns = _missed_by_the_outcome(estimator, fit, search)
     for term, curves in _shown_on_all_rows(estimator, columns, searches.overlap.weights):
         mended = estimator.estimate(replace(fitter, probe=partial(_with_curve, curves))).estimates
         keys = (key for key in mended if key.table == MAIN and key.measure == "mean")
@@ -64,7 +66,8 @@ def _missed_by_the_outcome(
     """By the rows examined, the likeliest candidates, each as a column on all the rows."""
     examined, stand_in = search.examined, estimator.models.stand_in
     side = search.side_of([(stand_in(m), own) for m, own in estimator.fitted_outcomes(fit)])
-    found = {advised(each.term): each.column(examined) for each in _likeliest(search, side)}
+    missed = _plainly_missed(examined, side, _LEVEL)
+    found = {advised(each.term): each.column(examined) for each in missed}
     predictions = list(fit.predictions["outcome"].values())
     square = form.standardized(np.mean([each[search.rows] for each in predictions], axis=0)) ** 2
     if normal(side.tested(square[None]), len(side.equations))[0] > _SCREEN:
@@ -72,16 +75,23 @@ def _missed_by_the_outcome(
     return found
 
 
-def _likeliest(search: Search, side: Side) -> Iterator[Candidate]:
+def _plainly_missed(examined: Examined, side: Side, level: float) -> Iterator[Candidate]:
     """The square or product that the side misses the most, and the pattern, if beyond chance."""
-    examined = search.examined
-    critical = form.critical_statistic(_LEVEL, len(side.products) + len(side.patterns))
+    critical = form.critical_statistic(level, len(side.products) + len(side.patterns))
+
+    def holds(column: Array, df: int) -> bool:
+        """The side's own statistics take the rows of a cluster as independent."""
+        return examined.clusters is None or normal(side.tested(column[None]), df)[0] > critical
+
     if side.products.max(initial=0) > critical:
         at = int(side.products.argmax())
-        yield Candidate(examined.product_term(at), at)
+        if holds(examined.products([at])[0], len(side.equations)):
+            yield Candidate(examined.product_term(at), at)
     if side.patterns.max(initial=0) > critical:
         at = int(side.patterns.argmax())
-        yield Candidate(examined.patterns[at].term, at, side.part_missing(at))
+        pattern, part = examined.patterns[at], side.part_missing(at)
+        if holds(pattern.fitted(part), pattern.count):
+            yield Candidate(pattern.term, at, part)
 
 
 def _shown_on_all_rows(
