@@ -55,12 +55,11 @@ class Checks:
         return notes + of_scores
 
     def _of_models(self, fit: SampleFit) -> list[Note]:
-        assert fit.overlap is not None
         estimator = self._estimator
-        fit.searches = fit.searches or Searches.of(estimator.models, fit.overlap)
         notes = of_models(estimator, fit, self._aside)
         if any(note.serious for note in notes):
             return notes
+        assert fit.searches is not None
         knowing = replace(self._aside, robust=False, known=self.fitter.log.predictions)
         return notes + _if_possible(partial(crossed_misses, estimator, fit, fit.searches, knowing))
 
@@ -86,10 +85,10 @@ class Checks:
 
 
 def of_models(estimator: Estimator, fit: SampleFit, aside: Fitter) -> list[Note]:
-    """On what biases the estimates. `aside` is to fit with again."""
+    """On what biases the estimates. `aside` is to fit with again. The fit keeps the searches."""
     overlap, notes = fit.overlap, list[Note]()
     assert overlap is not None
-    searches = fit.searches or Searches.of(estimator.models, overlap)
+    searches = fit.searches = fit.searches or Searches.of(estimator.models, overlap)
     for check in (
         partial(missed_terms, searches, estimator.fitted_outcomes(fit)),
         partial(shrunk_too_far, estimator, fit),

@@ -26,7 +26,6 @@ from .linear import is_examined
 from .lopsided import Candidate
 from .missed import Searches
 from .overshoot import advice_on_weights
-from .search import Search
 from .spelling import advised
 
 _LEVEL_OF_THE_WEIGHTS = 0.05
@@ -45,7 +44,7 @@ def crossed_misses(
     search = searches.first
     if not any(_plainly_missed(search.examined, search.weighting, _LEVEL_OF_THE_WEIGHTS)):
         return []
-    columns = _missed_by_the_outcome(estimator, fit, search)
+    columns = _missed_by_the_outcome(estimator, fit, searches)
     for term, curves in _shown_on_all_rows(estimator, columns, searches.overlap.weights):
         mended = estimator.estimate(replace(fitter, probe=partial(_with_curve, curves))).estimates
         keys = (key for key in mended if key.table == MAIN and key.measure == "mean")
@@ -61,15 +60,14 @@ def crossed_misses(
 
 
 def _missed_by_the_outcome(
-    estimator: Estimator, fit: SampleFit, search: Search
+    estimator: Estimator, fit: SampleFit, searches: Searches
 ) -> dict[str, Array]:
     """By the rows examined, the likeliest candidates, each as a column on all the rows."""
-    examined, stand_in = search.examined, estimator.models.stand_in
-    side = search.side_of([(stand_in(m), own) for m, own in estimator.fitted_outcomes(fit)])
+    examined, side = searches.first.examined, searches.side_of(estimator.fitted_outcomes(fit))
     missed = _plainly_missed(examined, side, _LEVEL)
     found = {advised(each.term): each.column(examined) for each in missed}
     predictions = list(fit.predictions["outcome"].values())
-    square = form.standardized(np.mean([each[search.rows] for each in predictions], axis=0)) ** 2
+    square = form.standardized(np.mean([each[examined.rows] for each in predictions], axis=0)) ** 2
     if normal(side.tested(square[None]), len(side.equations))[0] > _SCREEN:
         found[_OF_THE_PREDICTION] = form.standardized(np.mean(predictions, axis=0)) ** 2
     return found

@@ -11,6 +11,7 @@ from ..._nuisance.model import Model
 from ..._types import Array
 from ..models import NuisanceModels
 from ..overlap import Overlap
+from .examined import Side
 from .linear import is_examined
 from .search import Search
 from .spelling import spelled_term
@@ -49,6 +50,10 @@ class Searches:
         if not _can_search(outcomes, self.weighting):
             return None
         return self.first.given(_beside_columns(self.models, outcomes))
+
+    def side_of(self, outcomes: Outcomes) -> Side:
+        """What they miss on the rows of the `first` search."""
+        return self.first.side_of(_beside_columns(self.models, outcomes))
 
 
 def missed_terms(searches: Searches, outcomes: Outcomes) -> list[Note]:

@@ -13,7 +13,7 @@ import numpy as np
 from ..._engine.cautions import form
 from ..._engine.cautions.biases import large_biases
 from ..._engine.cautions.carried import is_beyond_chance
-from ..._engine.cautions.missed import Searches, outer_and_middle
+from ..._engine.cautions.missed import outer_and_middle
 from ..._engine.cautions.overshoot import advice_on_weights
 from ..._engine.cautions.stand_in import StandIn
 from ..._engine.cautions.working_model import WorkingModel, borne_out
@@ -85,7 +85,7 @@ def unbalanced_curves(
     """A learner's predictions give the outcome model a curve of its own."""
     if not all(model.is_parametric for model in models.outcome.models):
         return []
-    assert fit.overlap is not None
+    assert fit.overlap is not None and fit.searches is not None
     sample, codes = models.sample, range(len(models.treatment.labels))
     levels = [_Level(models, code, groups, fit.overlap.weights) for code in codes]
     if not any(level.may_be_off() for level in levels):
@@ -102,7 +102,7 @@ def unbalanced_curves(
         "The propensity model's weights leave the treatment's levels unlike within a group, and at "
         "quantiles a linear outcome model cannot make up for it. That brings a bias of about "
         f"{sizes}, which the intervals do not allow for. "
-        f"{advice_on_weights(Searches.of(models, fit.overlap))}"
+        f"{advice_on_weights(fit.searches)}"
     )
     return [Note(NoteKind.MISSED_TERM, text, subject="quantiles")]
 

@@ -96,7 +96,10 @@ class Decomposition(Estimator):
             self._quantiles.add_to(fit, found, rates, fitter)
         if not fitter.describes:
             return fit
-        fit = self._described(fit, found, pseudo, within, weights)
+        found = {name: plain(values) for name, values in found.items()}
+        fit = self._described(fit, found, weights)
+        if models.nested:
+            self._judge_given_q(fit, found, pseudo, within, weights)
         if models.options.interval != "percentile":
             factors = [Factors(level.rates["within"], level.b.ate) for level in levels.values()]
             fit.checks.append(partial(small_prevalence, sample, models.options, factors))
@@ -187,15 +190,7 @@ class Decomposition(Estimator):
                     )
         return named
 
-    def _described(
-        self,
-        fit: SampleFit,
-        found: Mapping[Any, Array],
-        pseudo: list[Array],
-        within: Mapping[int, WithinQ],
-        weights: Array,
-    ) -> SampleFit:
-        found = {name: plain(values) for name, values in found.items()}
+    def _described(self, fit: SampleFit, found: Mapping[Any, Array], weights: Array) -> SampleFit:
         groups, labels = self.sample.groups, self.treatment.labels
         propensity = by_level(found["propensity"])
         fit.overlap = Overlap("propensity", self.treatment, propensity, weights, groups)
@@ -213,7 +208,6 @@ class Decomposition(Estimator):
                 for d in self.models.treated_levels
                 for g, column in zip((A, B), found[role, d].T, strict=True)
             }
-        self._judge_given_q(fit, found, pseudo, within, weights)
         return fit
 
     def _judge_given_q(
