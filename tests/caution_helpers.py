@@ -23,3 +23,20 @@ def said(fit, kind=None):
 def shifted(size=6000):
     """The groups' log odds are linear in x, so a doubly robust estimate is right."""
     return drawn(size).assign(x=lambda rows: rows.x + 0.6 * rows.g)
+
+
+def earnings(size, seed=0, *, pull=0.9, share=0.5, slope=0.3):
+    """Dollars, whose logarithm is linear in x. `as_b` is each row's mean in group 0."""
+    r = np.random.default_rng(seed)
+    x = r.normal(size=size)
+    g = (r.random(size) < special.expit(special.logit(share) + pull * x)) * 1
+    as_b = 30_000 * np.exp(slope * x)
+    y = as_b * np.exp(0.2 * g) * r.lognormal(-0.18, 0.6, size)
+    return pd.DataFrame({"y": y, "g": g, "x": x, "as_b": as_b})
+
+
+def rare(events):
+    """A small group with so many events in 60 rows, and a large one with 6%."""
+    data = earnings(1060).assign(g=lambda rows: (rows.index >= 60) * 1)
+    y = np.where(data.g, data.index % 17 == 0, data.index < events)
+    return data.assign(y=y * 1, d=data.index % 2, z=data.index % 3)

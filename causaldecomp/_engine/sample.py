@@ -50,6 +50,11 @@ class Sample:
         return self.implied_clusters if self.clusters is None else self.clusters
 
     @property
+    def units(self) -> str:
+        """What a warning counts."""
+        return "rows" if self.dependent is None else "clusters"
+
+    @property
     def size(self) -> int:
         return len(self.positions)
 

@@ -15,6 +15,14 @@ def by_cluster(values: Array, clusters: Array | None) -> Array:
     return values if clusters is None else np.bincount(clusters, values)
 
 
+def design_effect(scores: Array, clusters: Array | None) -> float:
+    """How many of a sum's rows count as one: how far the clusters raise its variance, if at all."""
+    if clusters is None or not (apart := float(scores @ scores)):
+        return 1.0
+    totals = by_cluster(scores, clusters)
+    return max(float(totals @ totals) / apart, 1.0)
+
+
 class Design:
     """Independent rows, or clusters within strata, drawn with replacement.
 

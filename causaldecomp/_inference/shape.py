@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from .._types import Array
+from .design import design_effect
 
 ALIKE, HEAP_APART = 0.3 + 1e-9, 0.15
 """Another heap is of one's kind if it has over this share of its mass, within so many ranks.
@@ -23,8 +24,12 @@ _ROWS_BEHIND_TIES = 2000
 class Ordering:
     """One sort of the outcome, which serves every distribution, quantile and resample."""
 
-    def __init__(self, outcome: Array, clusters: Array | None = None) -> None:
+    def __init__(
+        self, outcome: Array, clusters: Array | None = None, implied: Array | None = None
+    ) -> None:
+        """`implied` clusters lie behind replicate weights. Only warnings may depend on them."""
         self.outcome, self.clusters = outcome, clusters
+        self.dependent = implied if clusters is None else clusters
         self.points, self.codes = np.unique(outcome, return_inverse=True)
 
     def totals(self, weights: Array) -> Array:
@@ -97,9 +102,14 @@ class Shape:
 
     def rank_error(self, p: float) -> float:
         """Roughly, the standard error of the CDF where it is p."""
-        if self.ordering.clusters is not None and p not in self._design_effects:
-            self._design_effects[p] = self._design_effect(p, self.ordering.clusters)
-        return float(np.sqrt(self._design_effects.get(p, 1) * p * (1 - p) / self.effective_rows))
+        rows = self.effective_rows if self.ordering.clusters is None else self.independent_rows(p)
+        return float(np.sqrt(p * (1 - p) / rows))
+
+    def independent_rows(self, p: float) -> float:
+        """How many would give the CDF as precisely where it is p, with the clusters allowed for."""
+        if self.ordering.dependent is not None and p not in self._design_effects:
+            self._design_effects[p] = self._design_effect(p)
+        return self.effective_rows / self._design_effects.get(p, 1)
 
     def rank_shifts(self, p: float) -> Array:
         """Equally likely errors of the CDF where it is p."""
@@ -110,7 +120,7 @@ class Shape:
         return slice(int(self.position(p - reach)), int(self.position(p + reach)) + 1)
 
     def rows_beyond(self, quantiles: Sequence[float], weights: Array) -> Array:
-        """Under other `weights`, the effective rows from each quantile to the nearer end."""
+        """Under other `weights`, Kish's count from each quantile to the nearer end."""
         at, upper = self.position(np.array(quantiles)), np.greater(quantiles, 0.5)
         sums = np.array([self.ordering.totals(weights), self.ordering.totals(weights**2)])
         up_to, onwards = np.cumsum(sums, axis=1), np.cumsum(sums[:, ::-1], axis=1)[:, ::-1]
@@ -122,13 +132,12 @@ class Shape:
         masses = self.mass[among]
         return int(among.start + np.argmax(masses >= masses.max() * (1 - 1e-9)))
 
-    def _design_effect(self, p: float, clusters: Array) -> float:
+    def _design_effect(self, p: float) -> float:
         """How far clusters raise the variance of the CDF, at the quantile's nearer edge."""
         at = int(self.position(p))
         below = self.ordering.codes < at + (p > self.cdf[at] - self.mass[at] / 2)
         scores = self.weights * (below - self.weights @ below)
-        totals, apart = np.bincount(clusters, scores), float(scores @ scores)
-        return max(float(totals @ totals) / apart, 1.0) if apart > 1e-20 else 1.0
+        return design_effect(scores, self.ordering.dependent) if scores @ scores > 1e-20 else 1.0
 
     @cached_property
     def _totals(self) -> Array:

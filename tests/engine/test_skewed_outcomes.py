@@ -3,24 +3,12 @@
 import re
 
 import numpy as np
-import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
-from caution_helpers import said
-from scipy import special
+from caution_helpers import earnings, rare, said
 
 import causaldecomp as cd
 from causaldecomp._notes import NoteKind
-
-
-def earnings(size, seed=0, *, pull=0.9, share=0.5, slope=0.3):
-    """Dollars, whose logarithm is linear in x. `as_b` is each row's mean in group 0."""
-    r = np.random.default_rng(seed)
-    x = r.normal(size=size)
-    g = (r.random(size) < special.expit(special.logit(share) + pull * x)) * 1
-    as_b = 30_000 * np.exp(slope * x)
-    y = as_b * np.exp(0.2 * g) * r.lognormal(-0.18, 0.6, size)
-    return pd.DataFrame({"y": y, "g": g, "x": x, "as_b": as_b})
 
 
 def explained(data):
@@ -138,13 +126,6 @@ def test_a_small_level_that_the_reference_lacks_is_no_long_tail():
         data = earnings(1500, seed, pull=0.1)
         data["apart"] = (data.g == 1) & (data.index % 300 == 0)
         assert not said(cd.kob("log(y) ~ x + apart | g", data), NoteKind.UNSEEN_TAIL)
-
-
-def rare(events):
-    """A small group with so many events in 60 rows, and a large one with 6%."""
-    data = earnings(1060).assign(g=lambda rows: (rows.index >= 60) * 1)
-    y = np.where(data.g, data.index % 17 == 0, data.index < events)
-    return data.assign(y=y * 1, d=data.index % 2, z=data.index % 3)
 
 
 @pytest.mark.parametrize(

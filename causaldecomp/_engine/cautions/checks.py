@@ -17,6 +17,7 @@ from .concentration import (
     dominant_clusters,
     dominant_rows,
     long_tails,
+    thin_by_cluster,
     thin_by_definition,
     thin_spreads,
     thin_variances,
@@ -24,6 +25,7 @@ from .concentration import (
 from .crossed import crossed_misses
 from .events import few_events_in_groups
 from .imbalance import imbalanced_learners
+from .large_clusters import large_clusters
 from .missed import Searches, missed_terms
 from .overshoot import overshooting_weights
 from .scores import Scores
@@ -68,19 +70,21 @@ class Checks:
         estimator, sample = self._estimator, self._estimator.sample
         terms = {k: e for k, e in fit.estimates.items() if k.table == MAIN and not k.quantile}
         main = Scores(terms, sample.size)
-        thin, variances = thin_variances(main, self.fitter.all_weights)
-        expected = {key: each for key, each in thin.items() if key.term in estimator.of_few_rows}
-        thin = {key: each for key, each in thin.items() if key not in expected}
-        notes = self._against_robust.notes(fit, main, variances) + dominant_rows(thin, fit.overlap)
-        notes += thin_by_definition(expected, sample.outcome)
+        rows, variances = thin_variances(main, self.fitter.all_weights)
+        clusters = thin_by_cluster(main, self.fitter.all_weights, sample.dependent)
+        thin, expected = clusters or rows, estimator.of_few_rows
+        notes = self._against_robust.notes(fit, main, variances)
+        notes += dominant_rows(rows.but(expected), fit.overlap)
+        notes += thin_by_definition(thin.of(expected), sample.outcome)
         is_named = any(note.serious for note in notes)
         if is_named or any_of([*estimator.notes, *fit.notes], *_OF_THIN_DATA):
             return notes
         return notes + (
             few_events_in_groups(sample, self.fitter.weights)
-            or long_tails(thin, sample.outcome)
-            or dominant_clusters(main, estimator.models, self._design)
-            or thin_spreads(thin)
+            or large_clusters(main, estimator.models, self._design)
+            or dominant_clusters(clusters and clusters.but(expected))
+            or long_tails(thin.but(expected), sample.outcome)
+            or thin_spreads(thin.but(expected))
         )
 
 

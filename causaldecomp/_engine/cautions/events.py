@@ -1,7 +1,9 @@
 """The notes on groups and cells in which a yes-or-no outcome has few events."""
 
 import numpy as np
+import pandas as pd
 
+from ..._inference.design import design_effect
 from ..._messages import listing
 from ..._notes import TOO_NARROW, Note, NoteKind
 from ..._nuisance.learner import kind_of
@@ -25,7 +27,8 @@ def few_events_in_groups(sample: Sample, weights: Array) -> list[Note]:
     mass, squares, ones = (
         np.bincount(codes, weights * each, count) + 1e-150 for each in (1, weights, sample.outcome)
     )
-    rows, rate = mass**2 / squares, np.minimum(ones / mass, 1)
+    rate = np.minimum(ones / mass, 1)
+    rows = mass**2 / squares / _rows_that_count_as_one(sample, weights, rate[codes])
     steadier = (rate * rows + 2) / (rows + 4)
     usual, adjusted = rate * (1 - rate) / rows, steadier * (1 - steadier) / (rows + 4)
     few = {
@@ -34,7 +37,7 @@ def few_events_in_groups(sample: Sample, weights: Array) -> list[Note]:
         if adjusted[pair].sum() > _MUCH_LARGER**2 * usual[pair].sum()
     }
     text = (
-        f"Hardly any rows have the rarer value of {sample.outcome_name} where "
+        f"Hardly any {sample.units} have the rarer value of {sample.outcome_name} where "
         f"{listing(map(sample.groups.describe, sorted(few)), quote=False, most=4)}, so the sample "
         f"understates how much the gap varies. {TOO_NARROW} Pool more data, or merge small groups."
     )
@@ -45,8 +48,9 @@ def few_events(sample: Sample, overlap: Overlap, if_treated: bool) -> list[Note]
     """In each group at each level of the treatment or, `if_treated`, at each but the first."""
     if overlap.groups is None or kind_of(sample.outcome) != "binary":
         return []
-    ones = overlap.sums(sample.outcome * (overlap.weights > 0))
-    events = np.minimum(ones, overlap.rows - ones)
+    counted = _one_to_a_cluster(sample, overlap)
+    ones = overlap.sums(sample.outcome * counted)
+    events = np.minimum(ones, overlap.sums(counted) - ones)
     few = [
         f"{overlap.describe(group, level)} ({events[group, level]:.0f})"
         for group, level in np.argwhere((events < _FEW_EVENTS) & (overlap.rows > 0))
@@ -54,8 +58,23 @@ def few_events(sample: Sample, overlap: Overlap, if_treated: bool) -> list[Note]
         if level or not if_treated
     ]
     text = (
-        f"Few rows have the rarer value of {sample.outcome_name} where "
+        f"Few {sample.units} have the rarer value of {sample.outcome_name} where "
         f"{listing(few, quote=False, most=4)}, and this table rests on such cells. "
         f"{TOO_NARROW} Merge rare levels, or pool more data."
     )
     return [Note(NoteKind.FEW_EVENTS, text)] if few else []
+
+
+def _one_to_a_cluster(sample: Sample, overlap: Overlap) -> Array:
+    """Of the rows that take part, a cluster's first with each outcome in each cell."""
+    used = overlap.weights > 0
+    if sample.dependent is None:
+        return used
+    kinds = {"cluster": sample.dependent, "outcome": sample.outcome, "used": used}
+    cells = {"group": overlap.group_codes, "level": overlap.levels.codes}
+    return np.asarray(used & ~pd.DataFrame(kinds | cells).duplicated().to_numpy())
+
+
+def _rows_that_count_as_one(sample: Sample, weights: Array, rates: Array) -> float:
+    """Over all groups, since one with hardly any events can't show how long they last."""
+    return design_effect(weights * (sample.outcome - rates), sample.dependent)

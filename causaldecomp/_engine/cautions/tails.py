@@ -18,7 +18,7 @@ Tails = Mapping[str, Array]
 def share_beyond(shape: Shape, quantiles: Sequence[float]) -> Array:
     """The effective rows that are to be expected beyond each of its own quantiles."""
     nearer = np.minimum(quantiles, np.subtract(1, quantiles))
-    return np.asarray(nearer * shape.effective_rows)
+    return np.asarray(nearer * [shape.independent_rows(p) for p in quantiles])
 
 
 def few_rows_beyond(tails: Tails, quantiles: Sequence[float]) -> list[Note]:

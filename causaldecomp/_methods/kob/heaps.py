@@ -34,6 +34,6 @@ def jump_of_pooled(pooled: Distribution, a: Distribution, b: Distribution, p: fl
     """
     heaps = heaps_in_reach(pooled, p, reach=1.0)
     difference = np.abs(a.mass[heaps] - b.mass[heaps])
-    chance = np.sqrt(pooled.mass[heaps] * (1 / a.effective_rows + 1 / b.effective_rows))
+    chance = np.sqrt(pooled.mass[heaps] * (1 / a.independent_rows(p) + 1 / b.independent_rows(p)))
     jump = (difference - 2 * chance).max(initial=0)
     return float(jump / np.hypot(a.rank_error(p), b.rank_error(p)))

@@ -54,7 +54,8 @@ class Measures:
 
     @cached_property
     def ordering(self) -> Ordering:
-        return Ordering(self.sample.outcome, self.sample.clusters)
+        sample = self.sample
+        return Ordering(sample.outcome, sample.clusters, sample.implied_clusters)
 
     def under(self, weights: Array, values_only: bool = False) -> "Measuring":
         return Measuring(self, weights, values_only)

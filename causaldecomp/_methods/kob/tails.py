@@ -8,6 +8,7 @@ from ..._engine.cautions.tails import few_rows_beyond, share_beyond, thin_tails
 from ..._engine.overlap import Overlap
 from ..._inference.distribution import Distribution
 from ..._notes import Note
+from ..._types import Array
 from .settings import Settings
 
 _FOR_A_TOTAL = 2
@@ -31,13 +32,13 @@ def tail_notes(
     if pooled is not None:
         for_densities = {} if settings.ranks else {"both groups": share_beyond(pooled, quantiles)}
         for name, group in zip(names, groups, strict=True):
-            found = pooled.rows_beyond(quantiles, group.weights)
+            found = _beyond(pooled, quantiles, group)
             own[name] = np.minimum(own[name], _FOR_A_TOTAL * found)
     if pooled is not None and settings.one_reference:
         reference = settings.reference_group
         name = f"{names[reference]}, weighted like those with {describe(1 - reference)}"
-        weights = groups[reference].weights * overlap.multipliers()
-        counterfactual = {name: pooled.rows_beyond(quantiles, weights)}
+        odds = overlap.multipliers()
+        counterfactual = {name: _beyond(pooled, quantiles, groups[reference], odds)}
     if few := few_rows_beyond(own | counterfactual, quantiles):
         return few
     advice = 'Those of rif="none" need fewer rows.'
@@ -45,3 +46,11 @@ def tail_notes(
         advice = "Distrust a borderline p-value."
     tails = for_densities | counterfactual
     return thin_tails(tails, quantiles, advice) if tails else []
+
+
+def _beyond(
+    pooled: Distribution, quantiles: Sequence[float], group: Distribution, odds: Array | float = 1.0
+) -> Array:
+    """The clusters are taken to count as they do at the group's own quantiles."""
+    left = np.array([group.independent_rows(p) for p in quantiles]) / group.effective_rows
+    return np.asarray(left * pooled.rows_beyond(quantiles, group.weights * odds))

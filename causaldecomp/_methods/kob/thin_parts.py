@@ -33,12 +33,12 @@ def thin_parts(split: Split, blocks: Blocks) -> list[Note]:
     few = {name: count for name, count in behind.items() if count < least}
     if not few:
         return []
-    units = "rows" if sample.dependent is None else "clusters"
     shown = listing((f"{name} ({count:.0f})" for name, count in few.items()), quote=False, most=4)
     text = (
-        f"Only a few {units} decide how the groups' coefficients differ for {shown}, as where a "
-        f"level is rare in one group, or a number has a long tail. {TOO_NARROW} Merge rare levels, "
-        "or measure from a common base level without normalize; take the number's logarithm."
+        f"Only a few {sample.units} decide how the groups' coefficients differ for {shown}, as "
+        f"where a level is rare in one group, or a number has a long tail. {TOO_NARROW} Merge rare "
+        "levels, or measure from a common base level without normalize; take the number's "
+        "logarithm."
     )
     return [Note(NoteKind.THIN_PARTS, text)]
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..._engine.cautions.form import examined
 from ..._engine.estimator import SampleFit
+from ..._inference.design import design_effect
 from ..._notes import Note, NoteKind, any_of
 from ..._types import Array
 from .equations import Terms
@@ -46,11 +47,12 @@ def unseen_tail(fit: SampleFit, split: Split, measuring: Measuring, terms: Terms
     if not error > 1e-10 * outcome[some].std():
         return []
     chance = fit.overlap.probabilities[:, split.other]
+    as_one = _rows_that_count_as_one(split, outcome, predicted)
 
     def ratio_on(rows: Array | slice) -> float:
         residuals = (outcome[rows] - predicted[rows]) / error
         reference, other = (split.groups[g].weights[rows] for g in (split.reference, split.other))
-        return math.sqrt(1 + _unseen_variance(reference, other, residuals, chance[rows]))
+        return math.sqrt(1 + _unseen_variance(reference, other, residuals, chance[rows], as_one))
 
     is_long = len(some) < _LARGEST_PART * len(outcome)
     if is_long and ratio_on(some) <= _WORTH_ALL_ROWS:
@@ -67,7 +69,15 @@ def unseen_tail(fit: SampleFit, split: Split, measuring: Measuring, terms: Terms
     return [Note(NoteKind.UNSEEN_TAIL, text, serious=ratio > _MUCH_LARGER)]
 
 
-def _unseen_variance(reference: Array, other: Array, residuals: Array, chance: Array) -> float:
+def _rows_that_count_as_one(split: Split, outcome: Array, predicted: Array) -> float:
+    if (clusters := split.sample.dependent) is None:
+        return 1.0
+    return design_effect(split.groups[split.reference].weights * (outcome - predicted), clusters)
+
+
+def _unseen_variance(
+    reference: Array, other: Array, residuals: Array, chance: Array, as_one: float
+) -> float:
     """What the reference group's rows should add to the variance, less what they do add.
 
     Only odds above one count, since the group's own mean, with weights of one, is subtracted.
@@ -85,14 +95,14 @@ def _unseen_variance(reference: Array, other: Array, residuals: Array, chance: A
     seen = reference * np.maximum(odds - 1, 0) * residuals
     alike = chance * reference, (1 - chance) * other
     borrowed = _on_the_scale_of_the_reference(residuals, np.log(odds), *alike)
-    row_share = given * (reference @ reference)
+    row_share = as_one * given * (reference @ reference)
     largest = _LARGEST_SHARE / row_share
     # One row could stand for all that lie further out, but would have no more weight than they do.
     is_far_out = odds > largest
     odds[is_far_out] = min(largest, other @ is_far_out / row_share)
     odds = np.maximum(odds, 1)
     expected = row_share * (other @ (((odds - 1) * borrowed) ** 2 / odds))
-    return max(float(expected - given * (seen @ seen)), 0.0)
+    return max(float(expected - as_one * given * (seen @ seen)), 0.0)
 
 
 def _on_the_scale_of_the_reference(

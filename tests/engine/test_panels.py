@@ -1,0 +1,123 @@
+"""A warning counts people, and not their rows: seeing each in more waves must not change it."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from caution_helpers import drawn, earnings, rare, said
+from helpers import assert_same_estimates, warned
+
+import causaldecomp as cd
+from causaldecomp._inference.design import design_effect
+from causaldecomp._notes import NoteKind
+
+WAVES = 8
+
+
+def in_waves(people, waves=WAVES):
+    return people.assign(person=people.index).loc[people.index.repeat(waves)].reset_index(drop=True)
+
+
+def once_and_in_waves(method, formula, people, waves=WAVES, **options):
+    once = method(formula, people, **options)
+    return once, method(formula, in_waves(people, waves), cluster="person", **options)
+
+
+def has(fit, kind):
+    return any(note.kind is kind for note in fit._record.notes)
+
+
+def with_half_samples(panel, count=24):
+    """Replicate weights that keep each person's rows together."""
+    kept = np.random.default_rng(0).integers(2, size=(panel.person.max() + 1, count))
+    replicates = pd.DataFrame(0.5 + kept[panel.person]).add_prefix("r")
+    options = {"weights": "w", "replicate_weights": list(replicates), "replicate_method": 4 / count}
+    return panel.assign(w=1.0).join(replicates), options
+
+
+def test_the_design_effect_is_the_waves_where_nothing_changes_and_never_under_one():
+    scores, person = np.random.default_rng(0).normal(size=50), np.arange(250) // 5
+    assert design_effect(scores[person], person) == pytest.approx(5)
+    assert design_effect(np.tile([1.0, -1.0], 25), np.arange(50) // 2) == 1
+    assert design_effect(scores, None) == design_effect(0 * scores, np.arange(50)) == 1
+
+
+@pytest.mark.parametrize(
+    ("method", "formula", "options"),
+    [
+        (cd.kob, "y ~ x | g", {"rif": "none"}),
+        (cd.kob, "y ~ x | g", {"scale": "rank"}),
+        (cd.decompose, "y ~ d | g | x", {}),
+    ],
+)
+def test_few_people_beyond_a_quantile(method, formula, options):
+    for fit in once_and_in_waves(method, formula, drawn(300), quantiles=[0.5, 0.97], **options):
+        assert "beyond the quantile 0.97," in said(fit, NoteKind.FEW_ROWS_BEYOND)
+        assert "0.5" not in said(fit, NoteKind.FEW_ROWS_BEYOND)
+
+
+def test_waves_that_are_unrelated_count_in_full():
+    rows = drawn(300 * WAVES).assign(person=lambda rows: rows.index // WAVES)
+    fit = cd.kob("y ~ x | g", rows, quantiles=0.97, rif="none", cluster="person")
+    assert not said(fit, NoteKind.FEW_ROWS_BEYOND)
+
+
+def test_the_people_behind_replicate_weights_count_for_a_warning_but_move_no_estimate():
+    people = drawn(300).assign(y=lambda rows: (4 * rows.y).round())
+    panel, options = with_half_samples(in_waves(people))
+    quantiles = [0.25, 0.5, 0.97]
+    fit = cd.kob("y ~ x | g", panel, quantiles=quantiles, **options)
+    assert said(fit, NoteKind.FEW_ROWS_BEYOND)
+    assert_same_estimates(fit, cd.kob("y ~ x | g", panel, quantiles=quantiles))
+
+
+def test_an_unseen_tail_is_the_same():
+    shown = []
+    for seed in range(12):
+        people = earnings(1000, seed, pull=1.2, share=0.8, slope=0.5)
+        once, panel = once_and_in_waves(cd.kob, "y ~ x | g", people)
+        if not said(once, NoteKind.MISSED_TERM) + said(panel, NoteKind.MISSED_TERM):
+            shown.append(said(once, NoteKind.UNSEEN_TAIL))
+            assert said(panel, NoteKind.UNSEEN_TAIL) == shown[-1]
+    assert any(shown)
+    assert not all(shown)
+
+
+def test_a_long_tail_is_the_same():
+    shown = []
+    for seed in range(10):
+        people = drawn(600, seed).assign(y=lambda rows: np.exp(rows.y - rows.x))
+        once, panel = once_and_in_waves(cd.kob, "y ~ k | g", people)
+        shown.append(said(once, NoteKind.LONG_TAIL))
+        assert said(panel, NoteKind.LONG_TAIL) == shown[-1].replace("few rows", "few clusters")
+    assert any(shown)
+    assert not all(shown)
+
+
+def test_one_odd_person_is_found_as_the_warning_says():
+    people = drawn(1000)
+    people.loc[17, "y"] = 150
+    panel = in_waves(people)
+    fit = cd.kob("y ~ k | g", panel, cluster="person")
+    totals = fit.influence.groupby(panel.person).sum() ** 2
+    shares = totals / totals.sum()
+    assert shares.total.idxmax() == 17
+    text = said(fit, NoteKind.DOMINANT_CLUSTERS)
+    assert f"a single one makes up {shares.max(axis=None):.0%}" in text
+
+
+@pytest.mark.parametrize(("events", "are_few"), [(0, True), (4, False)])
+def test_a_lasting_event_counts_once_in_a_group(events, are_few):
+    fits = once_and_in_waves(
+        cd.kob, "y ~ z | g", rare(events), waves=24, learner={"outcome": "ols"}
+    )
+    assert [has(fit, NoteKind.FEW_EVENTS) for fit in fits] == [are_few] * 2
+
+
+def test_a_lasting_event_counts_once_in_a_cell():
+    people = drawn(800)
+    place = people.groupby(["g", "d"]).cumcount()
+    people["y"] = (place < np.where(people.g + people.d, 40, 3)) * 1
+    once, panel = once_and_in_waves(cd.decompose, "y ~ d | g", people)
+    for fit, units in ((once, "rows"), (panel, "clusters")):
+        with warned(rf"Few {units} have the rarer value of y where d = 0 among g = 0 \(3\), and"):
+            fit.by_group()
