@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from caution_helpers import drawn, earnings, rare, said
 from helpers import assert_same_estimates, warned
+from scipy import special
 
 import causaldecomp as cd
 from causaldecomp._inference.design import design_effect
@@ -121,3 +122,33 @@ def test_a_lasting_event_counts_once_in_a_cell():
     for fit, units in ((once, "rows"), (panel, "clusters")):
         with warned(rf"Few {units} have the rarer value of y where d = 0 among g = 0 \(3\), and"):
             fit.by_group()
+
+
+def right_models(seed, people=600):
+    """A panel in which the covariates and the group last, and so does most of the luck."""
+    r, person = np.random.default_rng(seed), np.arange(people * WAVES) // WAVES
+    x, z = r.normal(size=(2, people))[:, person]
+    g = (r.random(people)[person] < special.expit(0.5 * x)) * 1
+    luck = 0.9 * r.normal(size=(3, people))[:, person] + 0.44 * r.normal(size=(3, len(person)))
+    m, d = 0.3 * x + 0.5 * g + luck[0], (special.ndtr(luck[1]) < special.expit(0.4 * x)) * 1
+    y = 0.4 * x + 0.2 * z + 0.4 * m + 0.5 * d + luck[2]
+    return pd.DataFrame({"y": y, "x": x, "z": z, "g": g, "m": m, "d": d, "person": person})
+
+
+@pytest.mark.parametrize("estimator", ["imputation", "regression"])
+def test_equalize_finds_a_true_curve_in_a_panel_but_seldom_one_of_chance(estimator):
+    def missed(data):
+        fit = cd.equalize("y ~ m | g + x + z", data, cluster="person", estimator=estimator)
+        return said(fit, NoteKind.MISSED_TERM)
+
+    assert np.mean([bool(missed(right_models(seed))) for seed in range(40)]) <= 0.15
+    assert missed(right_models(0).assign(y=lambda rows: rows.y + 2 * np.sin(2 * rows.m)))
+
+
+def test_groups_do_not_come_to_differ_in_a_term_by_being_seen_more_often():
+    def is_doubted(people):
+        fits = once_and_in_waves(cd.decompose, "y ~ d | g + x | z", people)
+        return [has(fit, NoteKind.UNTESTED_TERM) for fit in fits]
+
+    once, in_a_panel = np.transpose([is_doubted(drawn(500, seed)) for seed in range(60)])
+    assert in_a_panel.sum() <= once.sum() + 1

@@ -58,10 +58,7 @@ class Imbalanced:
 
     def __init__(self, search: Search) -> None:
         self._examined, self._side = search.examined, search.weighting
-        products, patterns = self._side.products, self._side.patterns
-        critical = form.critical_statistic(_OF_BALANCE, len(products) + len(patterns))
-        self._products = np.flatnonzero(products > critical)
-        self._patterns = np.flatnonzero(patterns > critical)
+        self._products, self._patterns = self._side.plainly_missed(_OF_BALANCE)
         self.count = len(self._products) + len(self._patterns)
 
     def tried(self, own: InOneGroup, other: InOneGroup, imbalance: Array) -> list[Tried]:
@@ -88,13 +85,13 @@ class Imbalanced:
         examined, side, candidates = self._examined, self._side, []
         if len(self._products):
             in_both = side.products**2 * (1 + examined.screened(scores))
-            for at in _largest_among(in_both, self._products):
+            for at in form.largest_among(in_both, self._products, _MOST_OF_A_KIND):
                 candidates.append(Candidate(examined.product_term(at), at))
         if len(self._patterns):
             own = scores[examined.rows]
             chi_squares, df = examined.screen.chi_squares(Part(own, np.ones(len(own))))
             in_both = side.patterns**2 * (1 + np.maximum(chi_squares - df, 0))
-            for at in _largest_among(in_both, self._patterns):
+            for at in form.largest_among(in_both, self._patterns, _MOST_OF_A_KIND):
                 candidates.append(Candidate(examined.patterns[at].term, at, side.part_missing(at)))
         columns = np.array([each.column(examined) for each in candidates], float)
         return [each.term for each in candidates], columns
@@ -139,10 +136,6 @@ def drawn_to(belief: float, doubt: float, value: float, error: float) -> float:
     """The mean of a belief and a value, in which each counts by its precision."""
     trust = 1 / (1 + (error / doubt) ** 2)
     return belief + trust * (value - belief)
-
-
-def _largest_among(values: Array, places: Array) -> list[int]:
-    return list(places[form.largest(values[places], _MOST_OF_A_KIND)].tolist())
 
 
 def _likely_coefficient(own: Added, theirs: Added) -> float:

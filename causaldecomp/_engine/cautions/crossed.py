@@ -41,8 +41,8 @@ def crossed_misses(
     models, potential = estimator.models, estimator.potential
     if potential is None or not is_examined(models.weighting, *potential.models):
         return []
-    search = searches.first
-    if not any(_plainly_missed(search.examined, search.weighting, _LEVEL_OF_THE_WEIGHTS)):
+    products, patterns = searches.first.weighting.plainly_missed(_LEVEL_OF_THE_WEIGHTS)
+    if not (len(products) or len(patterns)):
         return []
     columns = _missed_by_the_outcome(estimator, fit, searches)
     for term, curves in _shown_on_all_rows(estimator, columns, searches.overlap.weights):
@@ -64,8 +64,7 @@ def _missed_by_the_outcome(
 ) -> dict[str, Array]:
     """By the rows examined, the likeliest candidates, each as a column on all the rows."""
     examined, side = searches.first.examined, searches.side_of(estimator.fitted_outcomes(fit))
-    missed = _plainly_missed(examined, side, _LEVEL)
-    found = {advised(each.term): each.column(examined) for each in missed}
+    found = {advised(each.term): each.column(examined) for each in _worst_misses(examined, side)}
     predictions = list(fit.predictions["outcome"].values())
     square = form.standardized(np.mean([each[examined.rows] for each in predictions], axis=0)) ** 2
     if normal(side.tested(square[None]), len(side.equations))[0] > _SCREEN:
@@ -73,23 +72,13 @@ def _missed_by_the_outcome(
     return found
 
 
-def _plainly_missed(examined: Examined, side: Side, level: float) -> Iterator[Candidate]:
+def _worst_misses(examined: Examined, side: Side) -> Iterator[Candidate]:
     """The square or product that the side misses the most, and the pattern, if beyond chance."""
-    critical = form.critical_statistic(level, len(side.products) + len(side.patterns))
-
-    def holds(column: Array, df: int) -> bool:
-        """The side's own statistics take the rows of a cluster as independent."""
-        return examined.clusters is None or normal(side.tested(column[None]), df)[0] > critical
-
-    if side.products.max(initial=0) > critical:
-        at = int(side.products.argmax())
-        if holds(examined.products([at])[0], len(side.equations)):
-            yield Candidate(examined.product_term(at), at)
-    if side.patterns.max(initial=0) > critical:
-        at = int(side.patterns.argmax())
-        pattern, part = examined.patterns[at], side.part_missing(at)
-        if holds(pattern.fitted(part), pattern.count):
-            yield Candidate(pattern.term, at, part)
+    products, patterns = side.plainly_missed(_LEVEL)
+    for at in form.largest_among(side.products, products, 1):
+        yield Candidate(examined.product_term(at), at)
+    for at in form.largest_among(side.patterns, patterns, 1):
+        yield Candidate(examined.patterns[at].term, at, side.part_missing(at))
 
 
 def _shown_on_all_rows(

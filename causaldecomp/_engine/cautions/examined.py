@@ -15,6 +15,8 @@ from .patterns import Part, Pattern, Screen, patterns_of
 
 _NEAR = 0.7
 """Of a critical statistic, what its forecast must reach to be worth a pass over the features."""
+_MOST_CONFIRMED = 12
+"""Of each kind of plain miss, so many are tested with the clusters."""
 _pairs_of = cache(np.triu_indices)
 
 
@@ -119,6 +121,27 @@ class Side:
         if not self._examined.patterns:
             return np.zeros((1, 0))
         return np.array([normal(*self._examined.screen.chi_squares(part)) for part in self.parts])
+
+    def plainly_missed(self, level: float) -> tuple[Array, Array]:
+        """The places of the products, and of the patterns, that are beyond chance at that level."""
+        examined = self._examined
+        critical = form.critical_statistic(level, len(self.products) + len(self.patterns))
+        products = np.flatnonzero(self.products > critical)
+        patterns = np.flatnonzero(self.patterns > critical)
+        if examined.clusters is None:
+            return products, patterns
+
+        # The rough statistics take the rows of a cluster as independent.
+        if places := form.largest_among(self.products, products, _MOST_CONFIRMED):
+            statistics = normal(self.tested(examined.products(places)), len(self.equations))
+            products = np.array(places)[statistics > critical]
+        if places := form.largest_among(self.patterns, patterns, _MOST_CONFIRMED):
+            columns = np.array(
+                [examined.patterns[at].fitted(self.part_missing(at)) for at in places]
+            )
+            df = np.array([examined.patterns[at].count for at in places])
+            patterns = np.array(places)[normal(self.tested(columns), df) > critical]
+        return products, patterns
 
     def tested(self, candidates: Array) -> Array:
         """Each candidate's chi-square, from the part of it that the models' columns leave."""

@@ -268,5 +268,10 @@ def largest(statistics: Array, most: int) -> Array:
     return np.argsort(-statistics, kind="stable")[:most]
 
 
+def largest_among(statistics: Array, places: Array, most: int) -> list[int]:
+    """The same, out of those `places`."""
+    return list(places[largest(statistics[places], most)].tolist())
+
+
 def squared_lengths(rows: Array) -> Array:
     return np.asarray(np.einsum("ij,ij->i", rows, rows))

@@ -78,4 +78,4 @@ def _worst_pairs(side: Side, other: Side, least: float) -> list[int]:
     if not (is_bad := side.products > least).any():
         return []
     places = np.flatnonzero(is_bad & (other.products < PLAIN_STATISTIC))
-    return list(places[form.largest(side.products[places], _MOST_TERMS)].tolist())
+    return form.largest_among(side.products, places, _MOST_TERMS)

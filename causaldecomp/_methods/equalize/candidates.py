@@ -29,7 +29,12 @@ class Candidates:
     """
 
     def __init__(
-        self, columns: Columns, equation: form.Equation, share: float, index: Array
+        self,
+        columns: Columns,
+        equation: form.Equation,
+        share: float,
+        index: Array,
+        clusters: Array | None,
     ) -> None:
         """The `equation` is on the columns' rows, which are that `share` of all."""
         self._columns, self._index = columns, index
@@ -66,7 +71,7 @@ class Candidates:
             ]
         )
         self._first, self._second = first[chosen], second[chosen]
-        self._curves = plain_curves(columns, equation)
+        self._curves = plain_curves(columns, equation, clusters)
         alone = [_critical(_SURE, 1)] * (len(self._curves) + 1)
         self.sure, self.likely = (np.append(each[chosen], alone) for each in (sure, likely))
         """The chi-square that each must reach."""

@@ -87,17 +87,18 @@ def _between_knots(values: Array, knots: Array, scores: Sequence[Array]) -> Arra
     return np.asarray(np.divide(sums**2, variances, out=0 * sums, where=is_filled).sum(axis=0).T)
 
 
-def plain_curves(columns: Columns, equation: form.Equation) -> list[Curve]:
+def plain_curves(columns: Columns, equation: form.Equation, clusters: Array | None) -> list[Curve]:
     """The likeliest that the model misses beyond a square, or that differ for one group.
 
-    The `equation` is on the columns' rows.
+    The `equation` is on the columns' rows, and the `clusters` on all.
     """
     count = len(columns.names)
     groups = [None, *range(count - columns.of_groups, count)]
     scores = [equation.scores if g is None else equation.scores * columns.values[g] for g in groups]
     likeliest = likeliest_splines(columns, scores, _MOST_CURVES, _SCREEN)
+    own = None if clusters is None else clusters[equation.in_sample]
     curves = [
-        _fitted(columns, equation, spline, group)
+        _fitted(columns, equation, own, spline, group)
         for group, splines in zip(groups, likeliest, strict=True)
         for spline in splines
     ]
@@ -106,12 +107,19 @@ def plain_curves(columns: Columns, equation: form.Equation) -> list[Curve]:
     return sorted(plain, key=lambda curve: curve.p_value)[:_MOST_CURVES]
 
 
-def _fitted(columns: Columns, equation: form.Equation, spline: Spline, group: int | None) -> Curve:
+def _fitted(
+    columns: Columns,
+    equation: form.Equation,
+    clusters: Array | None,
+    spline: Spline,
+    group: int | None,
+) -> Curve:
     """By one Newton step. The square is there only so that the test goes beyond it."""
     term = spline.term if group is None else f"{columns.names[group]}:{spline.term}"
     bends = len(spline.knots)
     count = 1 + (2 + bends) * (1 if group is None else 2)
     sums, (information, variance) = np.zeros(count), np.zeros((2, count, count))
+    totals = np.zeros((count, 0 if clusters is None else clusters.max() + 1))
     for block in chunks(len(equation.scores), count):
         values = columns.values[spline.place, block].astype(float)
         own = [np.ones(len(values)), values, *spline.bends(values)]
@@ -120,7 +128,11 @@ def _fitted(columns: Columns, equation: form.Equation, spline: Spline, group: in
         information += Matrix(terms.T).gram(equation.weights[block] * equation.curvature[block])
         terms *= equation.scores[block]
         sums += terms.sum(axis=1)
-        variance += terms @ terms.T
+        if clusters is None:
+            variance += terms @ terms.T
+        else:
+            totals += [np.bincount(clusters[block], each, totals.shape[1]) for each in terms]
+    variance += totals @ totals.T
 
     spanned = _solved(information[:-bends, :-bends], information[:-bends, -bends:])
     beyond = np.hstack([-spanned.T, np.eye(bends)])

@@ -98,7 +98,8 @@ class _Trial:
         self.columns = Columns.of(sample, terms, rows, changed)
         self.fitted = fitted = form.Fitted(model, model.target, fit.family.mean(index))
         share = len(rows) / len(used)
-        self.candidates = Candidates(self.columns, fitted.on(rows, weights), share, index)
+        equation = fitted.on(rows, weights)
+        self.candidates = Candidates(self.columns, equation, share, index, sample.dependent)
         on_all = self.candidates.on_all_rows()
 
         some = rows[form.examined(weights[rows])]
