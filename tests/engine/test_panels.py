@@ -152,3 +152,37 @@ def test_groups_do_not_come_to_differ_in_a_term_by_being_seen_more_often():
 
     once, in_a_panel = np.transpose([is_doubted(drawn(500, seed)) for seed in range(60)])
     assert in_a_panel.sum() <= once.sum() + 1
+
+
+def in_cells(seed, moves):
+    """200 people in 40 cells. In a wave, that share of them are in another."""
+    r, person = np.random.default_rng(seed), np.arange(1200) // 6
+    g, usual, luck = r.integers(2, size=200), r.integers(40, size=200), r.normal(size=200)
+    cell = np.where(r.random(1200) < moves, r.integers(40, size=1200), usual[person])
+    y = cell / 20 + 0.3 * g[person] + luck[person] + 0.5 * r.normal(size=1200)
+    columns = {"y": y, "g": g[person], "cell": cell, "w": r.lognormal(0, 0.3, 1200)}
+    return pd.DataFrame(columns | {"person": person})
+
+
+@pytest.mark.parametrize("moves", [0, 0.2])
+def test_matchings_robust_errors_are_those_of_deleting_each_person(moves):
+    data, formula = in_cells(0, moves), "y ~ factor(cell) | g"
+    options = {"estimator": "matching", "weights": "w"}
+    deleted = pd.DataFrame({f"r{at}": data.w * (data.person != at) for at in range(200)})
+    replicates = {"replicate_weights": list(deleted), "replicate_method": "jk1"}
+    jackknife = cd.kob(formula, data.join(deleted), **replicates, **options)
+    robust = cd.kob(formula, data, vcov="robust", cluster="person", **options)
+    np.testing.assert_allclose(robust.bse, jackknife.bse, rtol=0.02)
+    np.testing.assert_allclose(
+        robust.by_group().std_error, jackknife.by_group().std_error, rtol=0.02
+    )
+
+
+def test_matching_counts_the_people_in_its_cells():
+    people = drawn(300).assign(cell=lambda rows: np.random.default_rng(1).integers(60, size=300))
+    alone = people.y[people.g == 1].nlargest(15).index
+    people.loc[alone, "cell"] = 60 + np.arange(15)
+    fits = once_and_in_waves(cd.kob, "y ~ factor(cell) | g", people, estimator="matching")
+    for fit, unit in zip(fits, ("row", "cluster"), strict=True):
+        assert f"only a {unit} or two" in said(fit, NoteKind.THIN_CELLS)
+        assert has(fit, NoteKind.UNMATCHED_BY_CHANCE)

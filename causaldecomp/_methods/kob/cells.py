@@ -29,10 +29,21 @@ class MatchingCells:
                 if len(distinct) > _MANY_VALUES:
                     self._many.setdefault(factor.label, len(distinct))
         self._count = int(self.codes.max()) + 1
+        self._units = None
+        if sample.dependent is not None:
+            self._units = pd.factorize(sample.dependent * self._count + self.codes)[0]
 
     def totals(self, values: Array) -> Array:
         """For each row, the sum over its cell."""
         return np.bincount(self.codes, values, self._count)[self.codes]
+
+    def own_totals(self, values: Array) -> Array:
+        """For each row, the sum over its cluster's rows in its cell. Without clusters, its own."""
+        return values if self._units is None else np.bincount(self._units, values)[self._units]
+
+    def as_one(self, rows: Array) -> Array:
+        """Weights on those rows, by which a cluster counts once in each of its cells."""
+        return np.asarray(rows / np.maximum(self.own_totals(rows), 1))
 
     def masses(self, weights: Array) -> list[Array]:
         """For each row, the weight that groups b and a have in its cell."""

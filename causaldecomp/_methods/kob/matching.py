@@ -21,6 +21,8 @@ from .targets import Target
 
 _NEGLIGIBLE = 0.05
 """A standard error, over the total's."""
+_NONE = 1e-6
+"""Of a weight that is left, as a share."""
 _FEW_EXPECTED = 3
 """A cell where fewer rows of a group are to be expected lacks them by chance one time in twenty."""
 
@@ -28,7 +30,8 @@ _FEW_EXPECTED = 3
 class Matching(Split):
     """θ averages the reference group's cell means over the other's matched rows.
 
-    Robust errors are those of deleting each row, which loses a cell if it is its group's last.
+    Robust errors are those of deleting each row or cluster, which loses a cell if it is its group's
+    last there.
     """
 
     def __init__(
@@ -81,7 +84,7 @@ class Matching(Split):
         for g in (A, B):
             found["matched", g] = share = self.groups[g].mean(matched)
             if self.fitter.robust:
-                lost = self._is_last(1 - g) * self._cells.totals(self.groups[g].weights)
+                lost = self._lost_with_the_last(1 - g, self.groups[g].weights)
                 found["matched", g] = share + Estimate.of(0, lost)
         return found
 
@@ -92,26 +95,30 @@ class Matching(Split):
             return theta
         scores = self.weights * (target.values - cell_means)
         if self.fitter.robust:
-            scores /= np.maximum(1 - self._within_cell, 1e-6)
+            others = 1 - self._cells.own_totals(self._within_cell)
+            scores /= np.where(others > _NONE, others, 1)  # a cell's last has no residual in sum
         theta = target.carried(theta + Estimate.of(0, scores), self.weights)
         return theta.merged(self.sample.size)
 
     def _with_lost_cells(self, group: int, mean: Estimate) -> Estimate:
         """The other group's last row in a cell takes all this group's rows there with it."""
         scores = accumulate(mean.parts.items(), self.sample.size)
-        remaining = np.maximum(1 - self._cells.totals(self._matched[group].weights), 1e-6)
-        lost = self._is_last(1 - group) * self._cells.totals(scores) / remaining
+        remaining = np.maximum(1 - self._cells.totals(self._matched[group].weights), _NONE)
+        lost = self._lost_with_the_last(1 - group, scores) / remaining
         return Estimate.of(mean.value, scores + lost)
 
-    def _is_last(self, group: int) -> Array:
-        present = self._matched[group].weights > 0
-        return np.asarray(present & (self._cells.totals(present) == 1))
+    def _lost_with_the_last(self, group: int, values: Array) -> Array:
+        """Where a row or cluster is that group's last in a cell, the sum of the others' values."""
+        cells = self._cells
+        counts = cells.as_one(self._matched[group].weights > 0)
+        is_last = np.round(cells.totals(counts)) == 1
+        return np.asarray(is_last * counts * (cells.totals(values) - cells.own_totals(values)))
 
     def _unmatched_by_chance(self, outcome: Array, terms: Terms) -> list[Note]:
         """A longer sample would match such rows, and have other terms."""
-        present, moved = [group.weights > 0 for group in self.groups], []
+        counts, moved = [self._cells.as_one(group.weights > 0) for group in self.groups], []
         for g, name in ((A, "unmatched_a"), (B, "unmatched_b")):
-            expected = self._cells.totals(present[g]) * present[1 - g].sum() / present[g].sum()
+            expected = self._cells.totals(counts[g]) * counts[1 - g].sum() / counts[g].sum()
             weights = self.groups[g].weights * (~self._is_matched & (expected < _FEW_EXPECTED))
             part = weights @ (outcome - self._matched[g].weights @ outcome)
             if abs(part) > self.sample.rough_error(terms[name]):
@@ -139,9 +146,10 @@ class Matching(Split):
             for term in ("explained", "unexplained")
         )
         if ratio > MUCH_LARGER:
+            unit = "row" if self.sample.clusters is None else "cluster"
             text = (
-                "Many cells have only a row or two of a group, which the standard errors do not "
-                f"allow for. Robust ones are larger by {ratio - 1:.0%} for {term}. {TOO_NARROW} "
-                'Use vcov="robust", or fewer cells.'
+                f"Many cells have only a {unit} or two of a group, which the standard errors do "
+                f"not allow for. Robust ones are larger by {ratio - 1:.0%} for {term}. "
+                f'{TOO_NARROW} Use vcov="robust", or fewer cells.'
             )
             self.notes.append(Note(NoteKind.THIN_CELLS, text))
