@@ -197,6 +197,13 @@ def test_a_density_that_few_rows_give_gets_a_note():
     assert note.startswith("Fewer than 60 effective rows lie beyond the quantile 0.1, among")
 
 
+@pytest.mark.parametrize("estimator", ["dr", "reweighted"])
+def test_the_note_on_a_thin_tail_names_the_specification_error_where_there_is_one(estimator):
+    fit = cd.kob("y ~ x | g", ceiling(2000, 0.5), quantiles=0.9, estimator=estimator)
+    (note,) = (note for note in fit.notes if note.startswith("Fewer than 60"))
+    assert ("specification_error" in note) == (estimator == "reweighted")
+
+
 @pytest.mark.parametrize(
     ("formula", "options", "places"),
     [

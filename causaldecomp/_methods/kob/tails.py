@@ -44,6 +44,8 @@ def tail_notes(
     advice = 'Those of rif="none" need fewer rows.'
     if settings.ranks:
         advice = "Distrust a borderline p-value."
+    if settings.estimator == "reweighted":
+        advice = f"That of specification_error may cover less still. {advice}"
     tails = for_densities | counterfactual
     return thin_tails(tails, quantiles, advice) if tails else []
 
