@@ -1,6 +1,7 @@
 """The remarks that stand beneath a table. Code tells them apart by kind, never by wording."""
 
-from collections.abc import Hashable, Iterable
+from collections import Counter
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 
@@ -111,6 +112,20 @@ def merged(first: Iterable[Note], *later: Iterable[Note]) -> list[Note]:
         fresh = (n for n in notes if n.serious and (n.kind, n.subject) not in known)
         found += dict.fromkeys(fresh)
     return found
+
+
+def without_stray_heaps(fits: Sequence[Sequence[Note]]) -> list[list[Note]]:
+    """Each fit's notes, less a warning of a heap that under a third of the fits give.
+
+    Imputations and splits differ in whether a quantile jumps, and their variance then shows it.
+    """
+    heaps = [{n.subject for n in notes if n.kind is NoteKind.HEAPED_QUANTILE} for notes in fits]
+    counts = Counter(subject for subjects in heaps for subject in subjects)
+
+    def is_stray(note: Note) -> bool:
+        return note.kind is NoteKind.HEAPED_QUANTILE and 3 * counts[note.subject] < len(fits)
+
+    return [[note for note in notes if not is_stray(note)] for notes in fits]
 
 
 def any_of(notes: Iterable[Note], *kinds: NoteKind) -> bool:

@@ -12,7 +12,7 @@ from .._inference import pooling
 from .._inference.estimate import Estimate
 from .._memory import memory_errors
 from .._messages import CausalDecompError, listing
-from .._notes import Note, NoteKind, merged
+from .._notes import Note, NoteKind, merged, without_stray_heaps
 from .._nuisance.crossfit import Fitter
 from .._nuisance.folds import derive_seed
 from .._parallel import Workers, repeatable
@@ -125,11 +125,12 @@ class _Driver:
         return [splits[number * repeats : (number + 1) * repeats] for number in range(count)]
 
     def notes(self, imputations: Splits) -> list[Note]:
-        first, *later = (
+        by_fit = [
             self._notes_of(number, split)
             for number, splits in enumerate(imputations)
             for split in splits
-        )
+        ]
+        first, *later = without_stray_heaps(by_fit)
         across = unequal_imputations(self.datasets, [each[0] for each in self.estimators])
         return merged([*across, *first], *later)
 
