@@ -4,6 +4,7 @@ import everyday_designs
 import held_back_designs
 import held_back_gaps
 import held_back_mediators
+import held_back_panels
 import held_back_quantiles
 import held_back_shapes
 import held_back_sorting
@@ -13,6 +14,7 @@ import kob_designs
 import long_designs
 import mediator_designs
 import one_model_designs
+import panel_designs
 import penalty_designs
 import quantile_designs
 import shape_designs
@@ -73,10 +75,12 @@ RECORDS = {
     "long samples": long_designs.DESIGNS,
     "spikes, heaps and tails": [*quantile_designs.DESIGNS, *tail_designs.DESIGNS],
     "penalties and clipping": penalty_designs.DESIGNS,
+    "panels": panel_designs.DESIGNS,
     "held back": [
         *held_back_designs.DESIGNS,
         *held_back_gaps.DESIGNS,
         *held_back_mediators.DESIGNS,
+        *held_back_panels.DESIGNS,
         *held_back_quantiles.DESIGNS,
         *held_back_shapes.DESIGNS,
         *held_back_sorting.DESIGNS,

@@ -113,14 +113,18 @@ def call_of(world, lot):
 
 def design(number):
     lot = np.random.default_rng([2, number])
-    world = World.by_lot(lot)
+    return design_in(World.by_lot(lot), lot, number)
+
+
+def design_in(world, lot, number):
     method, formula, draw, truth, options = call_of(world, lot)
+    draw = world.drawing(draw)
     shown = [options[name] for name in ("estimator", "rif", "scale") if name in options]
     return Design(
         f"{number}: {' '.join([method, *shown])}, {world.name}",
         method,
         formula,
         options | world.options,
-        partial(draw, world, n=world.rows),
-        truth=of_large_draw(truth, partial(draw, world)),
+        partial(draw, n=world.rows),
+        truth=of_large_draw(truth, draw),
     )

@@ -1,7 +1,7 @@
 """Worlds drawn by lot: who is in them, what shape their outcome has, and how they are sampled."""
 
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -64,6 +64,10 @@ class World:
         return {"weighted": {"weights": "w"}, "clustered": {"cluster": "place"}}.get(
             self.sampling, {}
         )
+
+    def drawing(self, draw):
+        """From a function of a world, a generator and the rows, to one of the last two."""
+        return partial(draw, self)
 
     def draw_people(self, r, n):
         """With the group `g`, the numbers `x1` to `x3`, the factor `kind`, and the design."""
