@@ -25,11 +25,10 @@ class Ordering:
     """One sort of the outcome, which serves every distribution, quantile and resample."""
 
     def __init__(
-        self, outcome: Array, clusters: Array | None = None, implied: Array | None = None
+        self, outcome: Array, clusters: Array | None = None, dependent: Array | None = None
     ) -> None:
-        """`implied` clusters lie behind replicate weights. Only warnings may depend on them."""
-        self.outcome, self.clusters = outcome, clusters
-        self.dependent = implied if clusters is None else clusters
+        """`dependent` are the `clusters` or, for warnings only, those behind replicate weights."""
+        self.outcome, self.clusters, self.dependent = outcome, clusters, dependent
         self.points, self.codes = np.unique(outcome, return_inverse=True)
 
     def totals(self, weights: Array) -> Array:

@@ -142,7 +142,7 @@ def _notes(estimator: Estimator, fitter: Fitter, ratios: Ratios, *, serious: boo
         return []
     names = sorted(larger, key=larger.__getitem__, reverse=True)
     amounts = listing((f"{larger[name] - 1:.0%} for {name}" for name in names), quote=False, most=4)
-    units = "rows" if estimator.sample.clusters is None else "clusters"
+    units = estimator.sample.units
     cause = f"that the models are themselves estimated, or for the pull of single {units}"
     if trims_by_estimate(estimator.models, fitter):
         cause = "that the edge of the trimmed sample is itself estimated"

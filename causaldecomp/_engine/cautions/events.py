@@ -28,7 +28,7 @@ def few_events_in_groups(sample: Sample, weights: Array) -> list[Note]:
         np.bincount(codes, weights * each, count) + 1e-150 for each in (1, weights, sample.outcome)
     )
     rate = np.minimum(ones / mass, 1)
-    rows = mass**2 / squares / _rows_that_count_as_one(sample, weights, rate[codes])
+    rows = mass**2 / squares / _rows_that_count_as_one(sample, weights, rate)
     steadier = (rate * rows + 2) / (rows + 4)
     usual, adjusted = rate * (1 - rate) / rows, steadier * (1 - steadier) / (rows + 4)
     few = {
@@ -77,4 +77,6 @@ def _one_to_a_cluster(sample: Sample, overlap: Overlap) -> Array:
 
 def _rows_that_count_as_one(sample: Sample, weights: Array, rates: Array) -> float:
     """Over all groups, since one with hardly any events can't show how long they last."""
-    return design_effect(weights * (sample.outcome - rates), sample.dependent)
+    if sample.dependent is None:
+        return 1.0
+    return design_effect(weights * (sample.outcome - rates[sample.groups.codes]), sample.dependent)

@@ -47,7 +47,7 @@ class AcrossQuantiles:
         refuse_offsets(models.terms("outcome", roles.adjusting))
         check_room_for(quantiles, sample, arrays_each=7)
         self._models, self._quantiles = models, quantiles
-        self._ordering = Ordering(sample.outcome, sample.clusters, sample.implied_clusters)
+        self._ordering = Ordering(sample.outcome, sample.clusters, sample.dependent)
 
     def add_to(
         self,

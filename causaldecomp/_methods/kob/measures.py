@@ -55,7 +55,7 @@ class Measures:
     @cached_property
     def ordering(self) -> Ordering:
         sample = self.sample
-        return Ordering(sample.outcome, sample.clusters, sample.implied_clusters)
+        return Ordering(sample.outcome, sample.clusters, sample.dependent)
 
     def under(self, weights: Array, values_only: bool = False) -> "Measuring":
         return Measuring(self, weights, values_only)
