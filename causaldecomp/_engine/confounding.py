@@ -39,6 +39,7 @@ class Confounding(Estimator):
     def __init__(self, build: Callable[[Sample], Estimator], pick: Pick, sample: Sample) -> None:
         self._estimator, self._pick = build(sample), pick
         super().__init__(self._estimator.models)
+        self.may_vanish = self._estimator.may_vanish
 
     def estimate(self, fitter: Fitter) -> SampleFit:
         terms = self._pick(self._estimator.estimate(fitter).estimates)

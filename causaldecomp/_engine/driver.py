@@ -10,6 +10,7 @@ import numpy as np
 
 from .._inference import pooling
 from .._inference.estimate import Estimate
+from .._inference.variance import standard_error
 from .._memory import memory_errors
 from .._messages import CausalDecompError, listing
 from .._notes import Note, NoteKind, merged, without_stray_heaps
@@ -31,6 +32,7 @@ from .robust import estimate_robustly
 from .sample import Sample, names_of
 from .specification import Settings, Specification
 from .splitting import Resampler, fitter_for, follow_up_fitter
+from .vanishing import without_noise
 
 _MOST_BATCHES = 50
 _FEW_ROWS, _FEWEST_ROWS = 30, 10
@@ -157,7 +159,8 @@ class _Driver:
             for (key, estimate), column in zip(by_split[0].items(), values.T, strict=True)
         }
         multipliers = None if dataset.replicates is None else dataset.replicates.multipliers
-        return pooling.with_resamples(pooled, shifts, multipliers), notes
+        pooled = pooling.with_resamples(pooled, shifts, multipliers)
+        return without_noise(self.estimators[number][0], pooled, standard_error), notes
 
     def _built(self, build: Build, sample: Sample) -> Estimator:
         with naming_level(self.options.by, sample.by):
@@ -193,6 +196,7 @@ class _Driver:
             checks = Checks(estimator, fitter, self.datasets[0].design, self._build)
             fitter = checks.fitter
         own = estimate_robustly(estimator, fitter) if robust else estimator.estimate(fitter)
+        own.estimates = without_noise(estimator, own.estimates)
         if own.overlap is not None and fitter.describes:
             # Among parametric models, the comparison with robust errors judges thin cells.
             fewest = _FEWEST_ROWS if models.all_parametric else _FEW_ROWS

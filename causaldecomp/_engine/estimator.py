@@ -58,6 +58,11 @@ class Estimator(ABC):
     robust errors twice, as the jackknife does.
     """
 
+    may_vanish: Set[str] = frozenset()
+    """The terms, of any table, that saturated models make zero."""
+    takes_the_rest: ClassVar[str] = ""
+    """The term that gets what is left of their values, if the parts would not add up without."""
+
     of_few_rows: ClassVar[Set[str]] = frozenset()
     """The terms that sum over a few odd rows by definition. It is no news if one decides them."""
 

@@ -10,8 +10,8 @@ from typing import Any, Generic
 import numpy as np
 import pandas as pd
 
-from .._inference.estimate import Estimate, total
-from .._inference.variance import Inference
+from .._inference.estimate import ZERO, Estimate, total
+from .._inference.variance import Inference, JointTest
 from .._messages import check_alpha
 from .._notes import Note
 from .._parallel import repeatable
@@ -167,6 +167,13 @@ class FitRecord(Generic[Settings]):
         if sums := self._totals(estimates):
             self.marked(table, totals=self.frame(sums, alpha).to_dict("records"))
         return self.marked(table, level=f"{(1 - inference.alpha) * 100:g}%")
+
+    def wald(self, estimates: Mapping[Key, Estimate]) -> JointTest:
+        """Of any estimates derived from this fit. Those that are exact count for nothing."""
+        errors = self.frame(estimates)["std_error"]
+        tested = [e if error else ZERO for e, error in zip(estimates.values(), errors, strict=True)]
+        with repeatable():
+            return self.inference.wald(tested)
 
     def _clear_rounding(self, table: pd.DataFrame, keys: Sequence[Key]) -> None:
         """A term that is zero by construction is rounding error over rounding error."""

@@ -12,6 +12,7 @@ from .._nuisance.crossfit import Fitter, Log
 from .._types import Array
 from .estimator import Estimator, SampleFit
 from .models import NuisanceModels
+from .vanishing import nearly_zero, vanishing, zeroed
 from .weighting import by_level, through_levels
 
 _EDGE = 0.4
@@ -20,6 +21,10 @@ _EDGE = 0.4
 
 def estimate_robustly(estimator: Estimator, fitter: Fitter) -> SampleFit:
     fit = estimator.estimate(fitter)
+    if nearly_zero(estimator, fit.estimates):  # leverage would give them errors that they lack
+        known = {**(fitter.known or {}), **fitter.log.predictions}
+        by_default = estimator.estimate(replace(fitter, robust=False, log=Log(), known=known))
+        fit.estimates = zeroed(estimator, fit.estimates, vanishing(estimator, by_default.estimates))
     scores = scores_in(fit.estimates.values())
     for score in scores:
         score.carry_models()

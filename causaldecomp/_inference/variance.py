@@ -55,6 +55,10 @@ def covariance(estimates: Sequence[Estimate]) -> Array:
     return found
 
 
+def standard_error(estimate: Estimate) -> float:
+    return math.sqrt(covariance([estimate]).item())
+
+
 def score_covariance(values: Matrix, residuals: Array, positions: Array, design: Design) -> Array:
     """The covariance of Σ residual × column, as `Design.root` gives it for one sum at a time.
 

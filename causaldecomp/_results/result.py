@@ -155,8 +155,7 @@ class Result:
         """
         view = view_of(self)
         wanted = view.parts or list(view.labels) if hypotheses is None else hypotheses
-        with repeatable():
-            return self._record.inference.wald(list(self._evaluate(wanted).values()))
+        return self._record.wald(self._evaluate(wanted))
 
     @property
     def params(self) -> pd.Series:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from ..._inference.design import Design
+from ..._inference.estimate import ZERO
 from ..._messages import CausalDecompError, listing
 from ..._notes import MUCH_LARGER, TOO_NARROW, Note, NoteKind
 from ..._nuisance.crossfit import Fitter, Fold
@@ -76,6 +77,7 @@ class AgainstRobust:
             default = Default(fit.estimates, self._error, self.wants_traces, scores)
             ratios = self._in_a_subsample(fitter, variances) if parametric else []
             ratios = ratios or ratios_of(estimator, fitter, default)
+            ratios = [(test, ratio) for test, ratio in ratios if not _vanishes(test, fit)]
             ratios = [each for each in ratios if self._counts(*each, fit.overlap)]
             serious = any(self._is_serious(*each, fit.overlap) for each in ratios)
         except CausalDecompError:  # a check that nobody asked for must not stop the fit
@@ -131,6 +133,11 @@ class AgainstRobust:
         design, positions = self._design, self._estimator.sample.positions
         root = scores if design.units is None else design.root_at(positions, scores)
         return float(np.linalg.norm(root))
+
+
+def _vanishes(test: Test, fit: SampleFit) -> bool:
+    """In a subsample it would not, as that keeps the whole sample's models."""
+    return all(fit.estimates.get(key) is ZERO for key in test)
 
 
 def _notes(estimator: Estimator, fitter: Fitter, ratios: Ratios, *, serious: bool) -> list[Note]:

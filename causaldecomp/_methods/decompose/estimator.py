@@ -52,6 +52,7 @@ class Decomposition(Estimator):
     models: Models
     treatment: Levels
     covariances = frozenset({"selection", "conditional_selection"})
+    may_vanish = covariances | {"covariance"}
 
     def __init__(self, sample: Sample, options: Options, settings: Settings) -> None:
         super().__init__(Models(sample, options, settings))

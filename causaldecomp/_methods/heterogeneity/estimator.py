@@ -67,6 +67,7 @@ class Heterogeneity(Estimator):
     treatment: Levels
     tested: ClassVar = {MAIN: "", VERSION_GAPS: "single versions in tests()"}
     covariances = frozenset({"individual_targeting", "composition"})
+    may_vanish = covariances | {"average_targeting", "group_targeting"}
     traces_robust_errors = True
 
     def __init__(self, sample: Sample, options: Options, settings: Settings) -> None:

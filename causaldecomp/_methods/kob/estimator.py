@@ -47,6 +47,8 @@ from .unseen import unseen_tail
 class Kob(Estimator):
     models: Models
     covariances = frozenset({"reweighting_error"})
+    may_vanish = covariances | {"specification_error"}
+    takes_the_rest = "unexplained"
     of_few_rows = frozenset({"unmatched_a", "unmatched_b"})
 
     def __init__(self, sample: Sample, options: Options, settings: Settings) -> None:
