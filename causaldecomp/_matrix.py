@@ -124,6 +124,13 @@ class Matrix:
             return stored
         return np.asarray(self.coding.T @ (self.coding.T @ stored).T)
 
+    def cross(self, weights: Array, other: "Matrix") -> Array:
+        """X' diag(weights) Z, for any other columns of the same rows."""
+        if not (self.factors or other.factors):
+            return np.asarray((self.to_array().T * weights) @ other.to_array())
+        weighted = sparse.diags_array(weights) @ other.to_sparse()
+        return np.asarray((self.to_sparse().T @ weighted).toarray())
+
     def quadratic(self, middle: Array, other: "Matrix") -> Array:
         """For each row, (its columns) @ middle @ (its columns in `other`, which is coded alike)."""
         if self.coding is not None:

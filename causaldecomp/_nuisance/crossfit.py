@@ -92,9 +92,7 @@ class Fitter:
     values_only: bool = False
     """This is a resample, so influence functions and diagnostics may be skipped."""
     robust: bool = False
-    """Errors allow for leverage, and parametric models' predictions are `Traced`."""
-    deletes_clusters: bool = True
-    """That leverage is each cluster's, where there are any."""
+    """Errors allow for rows' or clusters' leverage, and parametric predictions are `Traced`."""
     abridged: bool = False
     """This only checks the standard errors, so a few of many quantiles will do."""
     selections: dict[Hashable, tuple[Array, Matrix]] | None = None
@@ -220,7 +218,7 @@ class Fold:
         if self._solved:
             self._solved.keep_regression(model, weights, rows, regression)
         regression.robust = self._fitter.robust
-        regression.clusters = self._fitter.clusters if self._fitter.deletes_clusters else None
+        regression.clusters = self._fitter.clusters
         self.log.undetermined |= {(model.name, term) for term in regression.undetermined}
         return regression
 

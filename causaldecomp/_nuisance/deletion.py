@@ -38,6 +38,8 @@ def deletion_of(fit: "Fit", inverse: Inverse) -> "Deletion":
 class Deletion(ABC):
     residuals: Array
     """The training rows' weighted residuals, each from the fit that lacks it."""
+    steps: Array | None = None
+    """How far each cluster moves the coefficients, as a column. None where rows are deleted."""
 
     def __init__(self, fit: "Fit", inverse: Inverse) -> None:
         self._regression, self._family, self._inverse = fit.regression, fit.family, inverse
@@ -119,11 +121,11 @@ class _OfClusters(Deletion):
         super().__init__(fit, inverse)
         self._clusters, self._count = clusters, int(clusters.max()) + 1
         self._training = self._regression.select(clusters)
-        self._steps = self._solve(self._totals(self.residuals))
-        self.residuals += self._change_in_residuals(self._steps)
+        self.steps: Array = self._solve(self._totals(self.residuals))
+        self.residuals += self._change_in_residuals(self.steps)
 
     def _effect(self, values: Matrix) -> Array:
-        return _indices(values, self._steps, self._clusters)
+        return _indices(values, self.steps, self._clusters)
 
     def _solve(self, scores: Array) -> Array:
         """Conjugate gradients for all clusters at once. Few directions have any leverage."""

@@ -89,6 +89,24 @@ class Fit:
         """How far each row, or its cluster, moves the index that it has in `values`."""
         return self._deletion.effect(values)
 
+    def joint_effect(self, other: "Fit", multipliers: Array) -> Array | None:
+        """For each cluster, Σ multipliers × its effect on a row's index here × that in `other`.
+
+        The sum is over the other clusters' rows, and the cluster's own share it evenly.
+        None unless both fits delete clusters.
+        """
+        clusters = self.regression.clusters
+        if clusters is None or not self.regression.robust:
+            return None
+        steps, other_steps = self._deletion.steps, other._deletion.steps
+        if steps is None or other_steps is None:
+            return None
+        values, other_values = self.regression.all_values, other.regression.all_values
+        on_all = _products(steps.T, (values.cross(multipliers, other_values) @ other_steps).T)
+        _, codes, sizes = np.unique(clusters, return_inverse=True, return_counts=True)
+        on_own = multipliers * self.own_effect(values) * other.own_effect(other_values)
+        return np.asarray((on_all / sizes)[codes] - on_own)
+
     def add_errors(self, scores: Sequence[Score], gradients: Array) -> None:
         """Add `error` of each gradient to newly merged scores, in one pass over the rows."""
         regression = self.regression

@@ -164,14 +164,30 @@ def in_cells(seed, moves):
     return pd.DataFrame(columns | {"person": person})
 
 
+def robust_and_jackknife(method, formula, data, **options):
+    """The jackknife deletes each person in turn."""
+    options |= {"weights": "w"}
+    deleted = pd.DataFrame({f"r{at}": data.w * (data.person != at) for at in data.person.unique()})
+    replicates = {"replicate_weights": list(deleted), "replicate_method": "jk1"}
+    robust = method(formula, data, vcov="robust", cluster="person", **options)
+    return robust, method(formula, data.join(deleted), **replicates, **options)
+
+
+@pytest.mark.parametrize(
+    ("method", "formula", "estimator"),
+    [(cd.kob, "y ~ x + z + m + d | g", "reweighted"), (cd.equalize, "y ~ m | g + x", "dr")],
+)
+@pytest.mark.parametrize("seed", [0, 1])
+def test_robust_errors_are_those_of_deleting_each_person(method, formula, estimator, seed):
+    data = right_models(seed, people=120).assign(w=1.0)
+    robust, jackknife = robust_and_jackknife(method, formula, data, estimator=estimator)
+    np.testing.assert_allclose(robust.bse, jackknife.bse, rtol=0.1)
+
+
 @pytest.mark.parametrize("moves", [0, 0.2])
 def test_matchings_robust_errors_are_those_of_deleting_each_person(moves):
     data, formula = in_cells(0, moves), "y ~ factor(cell) | g"
-    options = {"estimator": "matching", "weights": "w"}
-    deleted = pd.DataFrame({f"r{at}": data.w * (data.person != at) for at in range(200)})
-    replicates = {"replicate_weights": list(deleted), "replicate_method": "jk1"}
-    jackknife = cd.kob(formula, data.join(deleted), **replicates, **options)
-    robust = cd.kob(formula, data, vcov="robust", cluster="person", **options)
+    robust, jackknife = robust_and_jackknife(cd.kob, formula, data, estimator="matching")
     np.testing.assert_allclose(robust.bse, jackknife.bse, rtol=0.02)
     np.testing.assert_allclose(
         robust.by_group().std_error, jackknife.by_group().std_error, rtol=0.02

@@ -49,6 +49,9 @@ def test_the_matrix_is_formulaics_and_multiplies_like_it(terms):
     np.testing.assert_allclose(matrix.products(coefficients), (plain @ coefficients).T, atol=1e-9)
     np.testing.assert_allclose(weights @ matrix, weights @ plain, atol=1e-9)
     np.testing.assert_allclose(matrix.gram(weights[0]), plain.T * weights[0] @ plain, atol=1e-8)
+    for other in (encoded("x").matrix(), encoded("x * state").matrix()):
+        expected = plain.T * weights[0] @ other.to_array()
+        np.testing.assert_allclose(matrix.cross(weights[0], other), expected, atol=1e-8)
 
 
 def test_sum_coding_is_formulaics():

@@ -43,6 +43,7 @@ CALLS = {
     "cross-fitted": (cd.decompose, "y ~ d | g | x + z0", {"folds": "fold"}),
     "kob": (cd.kob, f"y ~ {Z} | g", {}),
     "kob logit": (cd.kob, f"b ~ {Z} | g", {"reference": "a"}),
+    "reweighted": (cd.kob, "y ~ x + z0 + z1 | g", {"estimator": "reweighted"}),
     "pooled": (
         cd.kob,
         f"y ~ {Z} + factor(site) | g",
@@ -113,9 +114,17 @@ def test_with_clusters_they_match_the_jackknife_of_clusters(name):
     np.testing.assert_allclose(ratios, 1, atol=0.12)
 
 
-def test_the_error_terms_of_a_reweighted_fit_are_not_blown_up_by_clusters():
-    ratios = by_school(cd.kob, "y ~ x + z0 | d", estimator="reweighted")
-    assert ratios.between(0.75, 1.5).all()  # products, whose every standard error is rough
+@pytest.mark.parametrize(
+    ("formula", "options"),
+    [
+        ("y ~ x + z0 | d", {}),
+        ("y ~ x + z0 + factor(site) + offset(z2) | d", {"reference": "a"}),
+        ("y ~ x + z0 | d", {"formulas": {"group": "z0 + log(x) + factor(site)"}}),
+    ],
+)
+def test_the_terms_of_a_reweighted_fit_match_that_jackknife_too(formula, options):
+    ratios = by_school(cd.kob, formula, estimator="reweighted", **options)
+    np.testing.assert_allclose(ratios, 1, atol=0.12)
 
 
 @pytest.mark.parametrize("within", ["x + z0", "z0 + x * factor(site)", "x + I(school == 3)"])

@@ -179,10 +179,12 @@ class DoublyRobustModels(Models):
         self, fold: Fold, model: Model, values: Matrix, weights: Array, source: Array, robust: bool
     ) -> Predictor:
         rows = np.flatnonzero(weights > 0)
+        clusters = None if self.sample.clusters is None else self.sample.clusters[source]
         if isinstance(model.learner, Parametric):
             regression = Regression(values, weights, rows, model.basis.settle, robust)
+            regression.clusters = clusters
             return fold.parametric(model, regression)
-        units = source if self.sample.clusters is None else self.sample.clusters[source]
+        units = source if clusters is None else clusters
         training = Training(
             values[rows],
             model.target[rows],

@@ -5,6 +5,8 @@ from typing import Protocol
 
 from ..._inference.distribution import weighted_mean
 from ..._inference.estimate import Estimate
+from ..._matrix import Matrix
+from ..._nuisance.fit import Fit
 from ..._types import Array
 from .targets import Target
 
@@ -31,6 +33,10 @@ class Members:
             return Estimate(float(self.weights @ values))
         mean = weighted_mean(self.weights, values)
         return mean if self._carry is None else self._carry(mean)
+
+    def prediction_error(self, fit: Fit, values: Matrix, sensitivity: Array) -> Estimate:
+        """What a model brings to the mean of its predictions over these rows."""
+        return fit.prediction_error(values, sensitivity)
 
     def means(self, targets: Sequence[Target]) -> list[Estimate]:
         found = [self.mean(target.values) for target in targets]

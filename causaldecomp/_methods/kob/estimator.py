@@ -46,8 +46,8 @@ from .unseen import unseen_tail
 
 class Kob(Estimator):
     models: Models
-    covariances = frozenset({"reweighting_error"})
-    may_vanish = covariances | {"specification_error"}
+    covariances = frozenset({"specification_error", "reweighting_error"})
+    may_vanish = covariances
     takes_the_rest = "unexplained"
     of_few_rows = frozenset({"unmatched_a", "unmatched_b"})
 

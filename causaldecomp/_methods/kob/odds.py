@@ -8,11 +8,14 @@ import numpy as np
 
 from ..._engine.sample import B, Sample
 from ..._engine.weighting import by_level, inverse
-from ..._inference.estimate import Estimate, Population, scores_in
+from ..._inference.estimate import ZERO, Estimate, Population, accumulate, scores_in
 from ..._nuisance.crossfit import Fitter
 from ..._nuisance.fit import Fit
 from ..._types import Array
 from .models import WithStandIn
+
+_LEAST_LEFT = 0.1
+"""As for any logit, one step overshoots where one row or cluster has nearly all the weight."""
 
 
 class Odds:
@@ -31,18 +34,15 @@ class Odds:
         tilt = inverse(member, chance[:, reference], fitter.weights, name)
         self.weights = Population(fitter.weights * tilt * chance[:, 1 - reference]).weights
 
-    def carried_mean(self, mean: Estimate) -> Estimate:
-        """`carried`, for a mean. In that a row's leverage is its weight, which may be large."""
-        if self._fitter.robust:
-            (score,) = mean.parts
-            mean = Estimate.of(mean.value, score.values / np.maximum(1 - self.weights, 1e-6))
-        return self.carried(mean)
+    def carried(self, estimate: Estimate, derivatives: Array | None = None) -> Estimate:
+        """Add the model's error to an estimate that took these weights for a survey's.
 
-    def carried(self, estimate: Estimate) -> Estimate:
-        """Add the model's error to an estimate that took these weights for a survey's."""
+        `derivatives` in the logs of the weights are needed if its scores allow for leverage.
+        """
         estimate = estimate.merged(len(self.weights))
         (score,) = estimate.parts
-        self.add_errors([estimate], score.values[None].copy())
+        derivatives = score.values if derivatives is None else derivatives
+        self.add_errors([estimate], derivatives[None].copy())
         return estimate
 
     def add_errors(self, estimates: Sequence[Estimate], scores: Array) -> None:
@@ -58,6 +58,32 @@ class Odds:
             for estimate, pull in zip(estimates, pulls, strict=True):
                 (score,) = estimate.parts
                 score.values -= pull * own
+
+    def with_leverage(self, error: Estimate) -> Estimate:
+        """For part of a mean under these weights, of which a row or a cluster may have much."""
+        if not self._fitter.robust:
+            return error
+        scores = accumulate(error.parts.items(), len(self.weights))
+        return Estimate.of(error.value, scores / self._weight_left)
+
+    def moved_with(self, regression: Fit, multipliers: Array) -> Estimate:
+        """What a cluster does to Σ multipliers × odds × prediction by moving both at once.
+
+        It is of the second order, but so are the terms that are products. The group model makes
+        up for much of what a deleted cluster takes away, and without this they would count that.
+        """
+        fit, per_index = self._sensitivity
+        scores = regression.joint_effect(fit, multipliers * per_index)
+        return ZERO if scores is None else Estimate.of(0, scores)
+
+    @cached_property
+    def _weight_left(self) -> Array:
+        """Without each row; or without each cluster, once the group model has made up for it."""
+        clusters, lost = self._fitter.clusters, self.weights
+        if clusters is not None:
+            (score,) = self.carried(Estimate.of(1, self.weights)).parts
+            lost = np.bincount(clusters, score.values)[clusters]
+        return np.asarray(np.maximum(1 - lost, _LEAST_LEFT))
 
     @cached_property
     def _sensitivity(self) -> tuple[Fit, Array]:

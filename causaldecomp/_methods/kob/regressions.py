@@ -14,8 +14,9 @@ from ..._nuisance.fit import Fit
 from ..._nuisance.glm import Regression
 from ..._nuisance.model import Model
 from ..._types import Array
-from .averages import Carry, Members
+from .averages import Members
 from .columns import Columns
+from .odds import Odds
 from .targets import Target
 
 _STILL_MOVING = 0.02
@@ -25,10 +26,11 @@ class Equation:
     """One model under one set of weights, ready for any target."""
 
     def __init__(
-        self, model: Model, columns: Columns, fitter: Fitter, carry: Carry | None = None
+        self, model: Model, columns: Columns, fitter: Fitter, odds: Odds | None = None
     ) -> None:
+        """Give the `odds` if they are the fitter's weights."""
         self._model, self._fold = model, fitter.whole()
-        self.columns, self.carry, self.values_only = columns, carry, fitter.values_only
+        self.columns, self.odds, self.values_only = columns, odds, fitter.values_only
         self._means: dict[Members, Array] = {}
 
     @cached_property
@@ -83,9 +85,9 @@ class Fitted:
             return Estimate(0.0)
         return self._completed(self.fit.error(direction), direction)
 
-    def prediction_error(self, sensitivity: Array) -> Estimate:
+    def prediction_error(self, members: Members, sensitivity: Array) -> Estimate:
         values = self.columns.as_one_group
-        error = self.fit.prediction_error(values, sensitivity)
+        error = members.prediction_error(self.fit, values, sensitivity)
         return self._completed(error, sensitivity @ values)
 
     def indices(self, terms: Sequence[Term | None], *samples: Members) -> Iterator[Estimate]:
@@ -98,11 +100,19 @@ class Fitted:
         return (s.mean(contribution) + self.error(direction(means(s) * chosen)) for s in samples)
 
     def _completed(self, error: Estimate, direction: Array) -> Estimate:
-        if self.equation.carry is not None:
-            error = self.equation.carry(error)
+        if self.equation.odds is not None:
+            error = self._under(self.equation.odds, error, direction)
         if self._target.error is None:
             return error
         return self._target.carried(error, self.equation.regression.leverage(direction))
+
+    def _under(self, odds: Odds, error: Estimate, direction: Array) -> Estimate:
+        regression, fit = self.equation.regression, self.fit
+        if not regression.robust:
+            return odds.carried(error)
+        shares = regression.leverage(direction)
+        derivatives = shares * (self._target.values - fit(regression.all_values))
+        return odds.carried(error, derivatives) + odds.moved_with(fit, shares)
 
     @cached_property
     def _raw(self) -> Array:
@@ -122,5 +132,5 @@ def mean_prediction(blend: Sequence[tuple[float, Fitted]], members: Members) -> 
     for (weight, fitted), own in zip(blend, indices, strict=True):
         slope = family.slope(own)
         sensitivity = np.divide(pull, slope, out=np.zeros_like(pull), where=slope != 0)
-        found += weight * fitted.prediction_error(sensitivity)
+        found += weight * fitted.prediction_error(members, sensitivity)
     return found

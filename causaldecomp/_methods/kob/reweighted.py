@@ -5,7 +5,9 @@ from dataclasses import replace
 
 from ..._engine.sample import A
 from ..._inference.estimate import Estimate
+from ..._matrix import Matrix
 from ..._nuisance.crossfit import Fitter, Log
+from ..._nuisance.fit import Fit
 from ..._types import Array
 from . import equations
 from .averages import Members
@@ -18,26 +20,38 @@ from .split import INTERCEPT, Blocks, Compared, Parts, Split
 from .targets import Target, Targets
 
 
+class _Copy(Members):
+    """The reference group's rows under the odds, which are estimated and may be large."""
+
+    def __init__(self, odds: Odds, values_only: bool) -> None:
+        super().__init__(odds.weights, values_only, odds.carried)
+        self._odds = odds
+
+    def mean(self, values: Array) -> Estimate:
+        return self._odds.with_leverage(super().mean(values))
+
+    def prediction_error(self, fit: Fit, values: Matrix, sensitivity: Array) -> Estimate:
+        error = fit.prediction_error(values, sensitivity)
+        return self._odds.with_leverage(error - self._odds.moved_with(fit, sensitivity))
+
+
 class Reweighted(Split):
     """Its three samples are r, o, and the copy c, which is r's rows under the odds."""
 
     def __init__(
         self, models: Models, given: GivenCharacteristics, groups: Sequence[Members], fitter: Fitter
     ) -> None:
-        # Its two error terms are products. Deleting a cluster from each model in turn, and never
-        # from both at once, would count their variance several times.
-        fitter = replace(fitter, deletes_clusters=False)
         super().__init__(models, given, groups, fitter)
         assert given.group is not None
         self._odds = odds = Odds(self.sample, given.group, self.reference, fitter)
         self.predictions["group"] = odds.probabilities
-        self._copy = Members(odds.weights, fitter.values_only, odds.carried_mean)
+        self._copy = _Copy(odds, fitter.values_only)
         self._in_r, self._in_o = (
             Equation(*given.linear[g], fitter) for g in (self.reference, self.other)
         )
         # The copy lacks only levels that r's model reports, or that o has no rows of.
         under_odds = replace(fitter, all_weights=odds.weights, log=Log(), solved=None)
-        self._in_c = Equation(*given.linear[self.reference], under_odds, odds.carried)
+        self._in_c = Equation(*given.linear[self.reference], under_odds, odds)
         self._scope: Targets | None = None
 
     @property
