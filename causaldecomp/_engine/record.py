@@ -30,6 +30,8 @@ Split = list[SampleFit]
 """A fit for each sample of one imputation, with one split into folds."""
 Splits = Sequence[Sequence[Split]]
 """By imputation, then by repeat."""
+_ROUNDING, _SHORT_OF_A_BOUND = 1e-12, 1e-10
+"""Of the largest error. A logit stops just short of an event that some rows cannot have."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -191,7 +193,7 @@ class FitRecord(Generic[Settings]):
             for key in keys
         ]
         scale = np.where(has_unit, scale, np.minimum(scale, 1e3))
-        exact = table["std_error"] <= 1e-12 * scale
+        exact = table["std_error"] <= _ROUNDING * scale + _SHORT_OF_A_BOUND * np.minimum(scale, 1)
         if not exact.any():
             return
         table.loc[exact & (table["estimate"].abs() <= 1e-8 * scale), "estimate"] = 0.0

@@ -135,3 +135,14 @@ def test_a_small_term_is_kept_beside_a_code_for_missing():
     coded = data.assign(y=data.y.mask(data.index == data.g.idxmax(), 9_999_999_999))
     plain, spoilt = (cd.kob("y ~ x | g", each, estimator="reweighted") for each in (data, coded))
     assert spoilt.params["reweighting_error"] == pytest.approx(plain.params["reweighting_error"])
+
+
+@pytest.mark.parametrize("vcov", ["influence", "robust"])
+@pytest.mark.parametrize("seed", SEEDS)
+def test_an_event_that_only_the_treated_can_have(seed, vcov):
+    data = experiment(seed).assign(y=lambda rows: (rows.y > 280) * rows.d)
+    fit = cd.decompose("y ~ d | g | x", data, vcov=vcov)
+    assert_exactly_zero(fit.tidy(), ["baseline"])
+    assert fit.wald_test().df == 3
+    by_site = cd.slopes("y ~ d | site | x", data, vcov=vcov)
+    assert_exactly_zero(by_site.tidy(), ["factual_0", "counterfactual_0"])
