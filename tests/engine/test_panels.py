@@ -1,5 +1,8 @@
 """A warning counts people, and not their rows: seeing each in more waves must not change it."""
 
+import re
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -122,6 +125,26 @@ def test_a_lasting_event_counts_once_in_a_cell():
     for fit, units in ((once, "rows"), (panel, "clusters")):
         with warned(rf"Few {units} have the rarer value of y where d = 0 among g = 0 \(3\), and"):
             fit.by_group()
+
+
+def test_people_with_many_waves_make_a_part_thin_as_large_weights_do():
+    def thin_parts(data, **options):
+        fit = cd.kob("y ~ job | g", data, estimator="regression", **options)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            fit.detail()
+        return re.findall(r"job \(\d+\)", " ".join(str(each.message) for each in caught))
+
+    shown = []
+    for seed in range(8):
+        r = np.random.default_rng(seed)
+        people = drawn(400, seed).assign(
+            job=r.choice(["artist", "clerk"], 400, p=[0.08, 0.92]), waves=r.geometric(0.2, 400)
+        )
+        shown.append(thin_parts(people, weights="waves"))
+        assert thin_parts(in_waves(people, people.waves), cluster="person") == shown[-1]
+    assert any(shown)
+    assert not all(shown)
 
 
 def right_models(seed, people=600):
