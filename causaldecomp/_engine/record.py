@@ -12,7 +12,7 @@ import pandas as pd
 
 from .._inference.estimate import ZERO, Estimate, total
 from .._inference.variance import Inference, JointTest
-from .._messages import check_alpha
+from .._messages import CausalDecompError, check_alpha
 from .._notes import Note
 from .._parallel import repeatable
 from .._types import Array
@@ -108,7 +108,10 @@ class FitRecord(Generic[Settings]):
             df = len(self.used) - 1
             own_df = [(s.size if f.kept is None else f.kept.sum()) - 1 for s, f in self.fits()]
         percentile = options.interval == "percentile"
-        return Inference(options.alpha, df, imputations, percentile, options.seed, own_df)
+        resamples = options.n_boot * imputations if options.vcov == "bootstrap" else math.inf
+        return Inference(
+            options.alpha, df, imputations, percentile, options.seed, own_df, resamples
+        )
 
     @property
     def level(self) -> str:
@@ -172,7 +175,13 @@ class FitRecord(Generic[Settings]):
 
     def wald(self, estimates: Mapping[Key, Estimate]) -> JointTest:
         """Of any estimates derived from this fit. Those that are exact count for nothing."""
-        errors = self.frame(estimates)["std_error"]
+        table = self.frame(estimates)
+        errors = table["std_error"]
+        if len(fixed := table[(errors == 0) & (table["estimate"] != 0)]):
+            raise CausalDecompError(
+                f"{fixed['term'].iloc[0]!r} cannot be tested: it is off by "
+                f"{fixed['estimate'].iloc[0]:g}, and has no sampling error."
+            )
         tested = [e if error else ZERO for e, error in zip(estimates.values(), errors, strict=True)]
         with repeatable():
             return self.inference.wald(tested)

@@ -12,13 +12,17 @@ import pandas as pd
 from scipy import sparse, special
 
 from .._matrix import Matrix
-from .._messages import CausalDecompError
+from .._messages import CausalDecompError, counted
 from .._types import Array
 from .design import Design
 from .estimate import Estimate, Score, accumulate, on_all_rows
 from .pooling import Source, Space
 
 _SIMULATIONS = 20_000
+_RESAMPLES_FOR_EACH = 25
+"""Bootstrap samples for each restriction, below which a chi-square rejects too often."""
+_UNTESTED = 1e-3
+"""In standard errors: what may lie in directions without variance, as rounding error."""
 
 
 def _by_space(estimate: Estimate) -> dict[Space, list[tuple[Score, float]]]:
@@ -127,6 +131,8 @@ class Inference:
     seed: int
     own_df: Sequence[float] = ()
     """Those of each sample, which hold for an estimate that draws on no other."""
+    resamples: float = math.inf
+    """The bootstrap samples, of all imputations together."""
 
     def table(self, estimates: Sequence[Estimate]) -> pd.DataFrame:
         value = np.array([estimate.value for estimate in estimates])
@@ -154,13 +160,17 @@ class Inference:
         rank = len(spread)
         if not rank:
             raise CausalDecompError("There is nothing to test: these are zero by construction.")
-        complete = self._complete_df(estimates)
-        if rank > complete:
-            raise CausalDecompError(
-                f"The design has {complete:g} degrees of freedom, too few for {rank} restrictions."
-            )
-        chi_square = float(np.sum((statistics @ directions) ** 2 / spread))
-        df = self._least_df(estimates)
+        complete, df = self._complete_df(estimates), self._least_df(estimates)
+        if rank > 1 and self.resamples < _RESAMPLES_FOR_EACH * rank:
+            complete = min(complete, self.resamples - 1)
+            df = min(df, complete)
+        # A restriction that follows from the others does so in its value too, not only in its
+        # error. Too few clusters or resamples make only the errors dependent.
+        along = statistics @ directions
+        untested = np.abs(statistics - directions @ along).max()
+        if rank > complete or untested > _UNTESTED:
+            raise CausalDecompError(self._why_untestable(len(statistics), rank, complete))
+        chi_square = float(np.sum(along**2 / spread))
         if math.isinf(df):
             return JointTest(chi_square, rank, df, float(special.chdtrc(rank, chi_square)))
         # The adjusted Wald F of survey software, which allows for an estimated covariance.
@@ -188,6 +198,17 @@ class Inference:
             largest,
             float((1 + np.sum(maxima >= largest)) / (1 + _SIMULATIONS)),
             float(max(np.quantile(maxima, 1 - self.alpha), pointwise)),
+        )
+
+    def _why_untestable(self, count: int, rank: int, complete: float) -> str:
+        start = f"These {count} restrictions cannot be tested together"
+        if rank >= self.resamples - 1:
+            return f"{start} from {self.resamples:,} bootstrap samples. Raise n_boot."
+        if rank >= complete:
+            return f"{start}: the design has only {complete:g} degrees of freedom."
+        return (
+            f"{start}: their errors vary in only {counted(rank, 'way')}. They contradict each "
+            "other, or rest on too few clusters, or on quantiles that share a heap."
         )
 
     def _percentiles(self, draws: Array, df: float) -> Array:

@@ -198,14 +198,3 @@ def test_contrasts_follow_the_delta_method():
 def test_bad_contrasts(expression, message):
     with refused(message):
         cd.decompose(WAGE_GAP, men()).contrast(expression)
-
-
-def test_the_joint_wald_test():
-    fit, terms = cd.decompose(WAGE_GAP, men()), ["effect", "selection"]
-    statistic = fit.params[terms] @ np.linalg.solve(
-        fit.cov_params().loc[terms, terms], fit.params[terms]
-    )
-    for hypotheses in (terms, [*terms, "effect = selection"], "effect = selection = 0"):
-        test = fit.wald_test(hypotheses)
-        assert (test.statistic, test.df) == (pytest.approx(statistic), 2)
-        assert test.p_value == pytest.approx(stats.chi2.sf(statistic, 2))

@@ -1,6 +1,6 @@
 """The result of `heterogeneity`, and its tests."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar
@@ -8,7 +8,11 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from ..._engine.keys import Place
 from ..._engine.record import FitRecord
+from ..._inference.estimate import Estimate
+from ..._inference.variance import JointTest
+from ..._messages import CausalDecompError, warn
 from ..._notes import Note, NoteKind
 from ..._results.bounds import Bounds
 from ..._results.figures import plots
@@ -105,7 +109,7 @@ class HeterogeneityResult(Result):
                 if control
                 else treated
             )
-            wald = self._record.inference.wald(spanning)
+            wald = self._wald_if_possible(spanning, place)
             largest, p_value, _ = self._record.inference.supremum(
                 [t - c for t in treated for c in control] or treated
             )
@@ -117,6 +121,14 @@ class HeterogeneityResult(Result):
             ]
         columns = ["place", "test", "statistic", "df", "p_value"]
         return self._named(self._record.labelled(pd.DataFrame(rows, columns=columns)))
+
+    def _wald_if_possible(self, gaps: Sequence[Estimate], place: Place) -> JointTest:
+        """The table's other tests need no inverse of a covariance, and stand without this one."""
+        try:
+            return self._record.inference.wald(gaps)
+        except CausalDecompError as error:
+            warn(f"The wald test of the versions is missing for {place}. {error}")
+            return JointTest(np.nan, len(gaps), np.nan, np.nan)
 
     def overlap(self) -> pd.DataFrame:
         """Assumption A.4: each version's propensity over its share, which should stay off zero."""
