@@ -29,6 +29,10 @@ _FUNCTIONS: dict[str, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
 }
 
 
+class _NotAtThisMeasure(CausalDecompError):
+    """A term that the fit has for the mean, say, and not at its quantiles."""
+
+
 def evaluate(expression: str, estimates: Mapping[Key, Estimate]) -> dict[Key, Estimate]:
     """The expression for each comparison and quantile that its subscripts leave open.
 
@@ -40,9 +44,14 @@ def evaluate(expression: str, estimates: Mapping[Key, Estimate]) -> dict[Key, Es
         return {k: e for equation in equations for k, e in evaluate(equation, estimates).items()}
     tree = _parsed(expression)
     found: dict[tuple[Key, ...], tuple[Key, Key, Estimate]] = {}
+    absent = ""
     for place in dict.fromkeys(key._replace(term="") for key in estimates if key.table == MAIN):
         reader = _Reader(estimates, place)
-        value = reader.visit(tree)
+        try:
+            value = reader.visit(tree)
+        except _NotAtThisMeasure as error:
+            absent = str(error)
+            continue
         if not np.isfinite(value.value):
             raise CausalDecompError(f"{expression!r} is not defined at these estimates.")
         if not reader.keys:
@@ -54,6 +63,8 @@ def evaluate(expression: str, estimates: Mapping[Key, Estimate]) -> dict[Key, Es
         by = levels[0] if len(levels) == 1 else " vs ".join(map(str, levels))
         key = Key(MAIN, " vs ".join(comparisons), expression, measure, quantile, by=by)
         found.setdefault(tuple(reader.keys), (key, place, value))
+    if not found:
+        raise CausalDecompError(absent)
     keys = [key for key, _, _ in found.values()]
     if len(set(keys)) == len(keys):
         return {key: value for key, _, value in found.values()}
@@ -185,13 +196,14 @@ class _Reader(ast.NodeVisitor):
         return self._find(key)
 
     def _is_level_of_by(self, label: Any, term: str, chosen: list[str]) -> bool:
-        """A label that a group has too means the group only for a term that needs one."""
+        """A label that a group or a treatment has too means that, while the term needs one."""
         keys = self._estimates
         if label is None or "by" in chosen or not any(label == key.by for key in keys):
             return False
-        needs_group = "group" not in chosen and not any(
-            k.table == MAIN and k.term == term for k in keys
-        )
+        own = [key for key in keys if key.term == term and key.table in (MAIN, BY_GROUP)]
+        if "group" in chosen:
+            return "level" in chosen or not any(label == key.level for key in own)
+        needs_group = not any(key.table == MAIN for key in own)
         return not (needs_group and any(label == key.group for key in keys))
 
     def _find(self, key: Key) -> Estimate:
@@ -203,6 +215,13 @@ class _Reader(ast.NodeVisitor):
                 raise CausalDecompError(f"{key.term} needs a level of the treatment: {example}.")
             if own and key.table == MAIN and key.term not in terms:
                 raise CausalDecompError(f"{key.term} needs a group: {key.term}[{own[0].group!r}].")
+            measures = dict.fromkeys(
+                k.quantile or k.measure
+                for k in self._estimates
+                if (k.table, k.term) == (key.table, key.term)
+            )
+            if measures and (key.quantile or key.measure) not in measures:
+                raise _NotAtThisMeasure(f"This fit has {key.term} only for {listing(measures)}.")
             if key.term in terms:
                 raise CausalDecompError(f"This fit has no {key.term} for {key.place}.")
             raise CausalDecompError(

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
-from helpers import WAGE_GAP, assert_adds_up, men, reference_file, refused, warned
+from helpers import WAGE_GAP, assert_adds_up, assert_same, men, reference_file, refused, warned
 from scipy import linalg, stats
 
 import causaldecomp as cd
@@ -180,6 +180,25 @@ def test_contrasts_follow_the_delta_method():
         assert row.std_error**2 == pytest.approx(gradient @ covariance @ gradient)
     by_group = fit.contrast("treated['white'] * (ate['white'] - ate['black'])")
     assert by_group.std_error[0] == pytest.approx(fit.bse["effect"])
+
+
+def test_a_label_after_a_group_is_the_treatments_before_it_is_a_waves():
+    data = men()
+    data = data.assign(degree=np.digitize(data.education, [12.5, 15.5]), wave=data.index % 2 + 1)
+    fit = cd.decompose("log(wage) ~ degree | race | age", data, untreated=0, by="wave")
+    effects = fit.by_group().query("term == 'ate' and group == 'white'")
+    effects = effects.set_index(["level", "by"])["estimate"]
+    assert fit.contrast("ate['white', 1]").estimate.tolist() == effects[1].tolist()
+    for expression in ("ate['white', 2, 1]", "ate[1, 'white', 2]"):
+        assert fit.contrast(expression).estimate.item() == effects[2, 1]
+
+
+def test_a_term_that_only_the_mean_has_is_evaluated_there():
+    fit, share = cd.decompose(WAGE_GAP, men()), "(ate['white'] - ate['black']) / total"
+    at_quantiles = fit.update(quantiles=[0.25, 0.5])
+    assert_same(at_quantiles.contrast(share), fit.contrast(share))
+    with refused("has ate only for 'mean'"):
+        at_quantiles.contrast("ate['white', 0.5]")
 
 
 @pytest.mark.parametrize(
