@@ -7,21 +7,17 @@ score for each row.
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from .._formula.grammar import Factor, factors_of
 from .._formula.levels import Levels, levels_of
 from .._inference import pooling
-from .._inference.design import Design
-from .._inference.estimate import Estimate, Score, accumulate
-from .._inference.variance import score_covariance
+from .._inference.estimate import Estimate, Score
 from .._matrix import Matrix
 from .._nuisance.crossfit import Fitter, Fold, Log
-from .._nuisance.families import LeastSquares
 from .._nuisance.model import Model
 from .._parallel import Workers
 from .._types import Array
@@ -30,6 +26,7 @@ from .estimator import Estimator, SampleFit
 from .fitted import FittedModel
 from .keys import Place
 from .models import NuisanceModels
+from .raw_columns import RawColumns
 from .record import FitRecord
 from .splitting import Resampler, follow_up_fitter
 
@@ -56,7 +53,7 @@ def coefficients(record: FitRecord[Any]) -> dict[Coefficient, Estimate]:
             space = pooling.Space(source, 1, sample=at)
             for name, value, variance in _of_sample(estimator, fit, dataset):
                 name = first.setdefault(name._replace(rows=0), name)
-                error = Score(np.sqrt([max(variance, 0.0)]), space=space)
+                error = Score(np.sqrt([variance]), space=space)
                 run[name] = Estimate(value, {} if np.isnan(value) else {error: 1.0})
         runs.append(run)
     return pooling.average(runs, imputed=True)
@@ -70,13 +67,17 @@ def _of_sample(
     fitter = _plain(replace(fitter, starts={}))
     refits = [] if dataset.replicates is None else _replicated(estimator, fit, dataset)
     for at, fitted in enumerate(_fitted(estimator, fitter)):
-        own, model = _Columns(fitted), fitted.model
-        values = np.where(own.are_determined(), own.values, np.nan)
+        own, model = RawColumns(fitted), fitted.model
         if dataset.replicates is None:
             variances = own.variances(sample.positions, dataset.design)
         else:
             shifts = np.array([refit[at] for refit in refits]) - own.values
             variances = np.tensordot(dataset.replicates.multipliers, shifts**2, 1)
+        # Where the target is constant, a slope is rounding error over rounding error.
+        rounding = own.rounding()
+        variances = np.where(variances <= rounding**2, 0.0, variances)
+        values = np.where(np.abs(own.values) <= rounding, 0.0, own.values)
+        values = np.where(own.are_determined(), values, np.nan)
         about = sample.place, fitted.measure, fitted.quantile
         learner, rows = fitted.fit.family.name, len(fitted.fit.regression.weights)
         for equation, title in enumerate(_titles(estimator, model, values.shape[1])):
@@ -141,7 +142,8 @@ def _replicated(estimator: Estimator, fit: SampleFit, dataset: Dataset) -> list[
     resampler = Resampler(estimator.models, estimator.models.options, fit)
     fitters = (resampler.fitter(w[estimator.sample.positions]) for w in dataset.replicates.weights)
     return [
-        [_Columns(each).values for each in _fitted(estimator, _plain(fitter))] for fitter in fitters
+        [RawColumns(each).values for each in _fitted(estimator, _plain(fitter))]
+        for fitter in fitters
     ]
 
 
@@ -168,74 +170,3 @@ def _classes(estimator: Estimator, model: Model) -> Levels | None:
         if levels is not None and np.array_equal(levels.codes, model.target):
             return levels
     return None
-
-
-class _Columns:
-    """One fit, in the design matrix's columns. Arrays have a column for each equation."""
-
-    def __init__(self, fitted: FittedModel) -> None:
-        self._fitted, self._fit, self._basis = fitted, fitted.fit, fitted.model.basis
-        self._regression = fitted.fit.regression
-        own = self._fit.coefficients.reshape(len(self._fit.coefficients), -1)
-        self.values = np.column_stack([self._basis.raw_coefficients(each) for each in own.T])
-
-    def are_determined(self) -> Array:
-        """Not aliased, not left open by the model's rows, and not on its way to infinity."""
-        to_raw, regression = self._to_raw, self._regression
-        lengths = np.sqrt(to_raw.power(2).sum(axis=1))
-        found = ~np.isin(self._basis.names, self._basis.aliased)
-        if (settlement := regression.inverse_gram.settlement) is not None:
-            null = settlement.null / np.linalg.norm(settlement.null, axis=0)
-            found &= np.abs(to_raw @ null).max(axis=1) <= 1e-7 * lengths
-        if isinstance(self._fit.family, LeastSquares):
-            return np.asarray(found[:, None])
-        # Under separation, Newton's method never stops taking whole steps.
-        gradient, inverse = self._newton
-        step = np.abs(to_raw @ (inverse @ gradient).reshape(len(gradient), -1))
-        runs_away = (step > 1e-3 * np.abs(self.values)) & (step > 1e-6 * lengths[:, None])
-        return np.asarray(found[:, None] & ~runs_away)
-
-    def variances(self, positions: Array, design: Design) -> Array:
-        regression, fit = self._regression, self._fit
-        if self._fitted.target_error is not None:
-            return self._with_target_error(positions, design)
-        rows, width = regression.select(positions), regression.values.width
-        residuals = fit.weighted_residuals.reshape(len(rows), -1)
-        inverse = (
-            regression.inverse_gram if isinstance(fit.family, LeastSquares) else self._newton[1]
-        )
-        bread = self._to_raw @ inverse.written_out.reshape(width, -1)
-        bread = bread.reshape(-1, width * fit.family.equations)
-        # Least squares fits each class apart, where a multinomial's equations are one model.
-        found = []
-        for part in np.split(residuals, residuals.shape[1] // fit.family.equations, axis=1):
-            meat = score_covariance(regression.values, part, rows, design)
-            found.append(np.einsum("ij,ij->i", bread @ meat.reshape(bread.shape[1], -1), bread))
-        return np.column_stack(found).reshape(self.values.shape)
-
-    def _with_target_error(self, positions: Array, design: Design) -> Array:
-        """A least-squares coefficient is a weighted sum of its target. One is held at a time."""
-        regression, found = self._regression, np.zeros(self.values.shape)
-        assert self._fitted.target_error is not None
-        for column in range(len(found)):
-            direction = self._to_raw[[column]].toarray()[0]
-            leverage = regression.leverage(direction)
-            error = self._fit.error(direction) + self._fitted.target_error(leverage)
-            scores = accumulate(error.parts.items(), len(positions))
-            root = design.root_at(positions, scores)
-            found[column] = root @ root
-        return found
-
-    @cached_property
-    def _to_raw(self) -> Any:
-        """From the fit's coefficients to those of the design matrix."""
-        count = len(self._basis.names)
-        rows = (self._basis.direction(np.eye(1, count, at)[0]) for at in range(count))
-        return sparse.csr_array(sparse.vstack([sparse.csr_array(row[None]) for row in rows]))
-
-    @cached_property
-    def _newton(self) -> tuple[Array, Any]:
-        """The gradient at the fit, and the inverse of the information."""
-        fit, regression = self._fit, self._regression
-        _, gradient, information = regression.derivatives(fit.family, fit.target, fit.coefficients)
-        return gradient, regression.inverse(information)

@@ -129,6 +129,30 @@ def test_coefficients_that_the_rows_do_not_determine_are_missing():
     assert missing.std_error.isna().all()
 
 
+@pytest.mark.parametrize("learner", ["glm", "poisson"])
+@pytest.mark.parametrize("constant", [0.0, 7.25, 3.1e11])
+def test_the_slopes_of_a_constant_outcome_are_not_significant(constant, learner):
+    data = sample().assign(y=lambda d: d.y.abs().where(d.d == 1, constant))
+    table = cd.decompose(FORMULA, data, learner={"outcome": learner}).models()
+    untreated = table.query("model == 'outcome (d = 0)' and variable != '(intercept)'")
+    assert untreated.p_value.isna().all()
+    if (constant, learner) == (0, "poisson"):
+        assert untreated.estimate.isna().all()
+    else:
+        assert (numbers(untreated) == 0).all()
+    assert table.query("model == 'outcome (d = 1)'").p_value.notna().all()
+
+
+@pytest.mark.parametrize("learner", ["glm", "probit"])
+def test_only_the_rows_that_can_have_the_event_determine_coefficients(learner):
+    data = sample().assign(y=lambda d: ((d.y > 5.5) & (d.g == "b")).astype(int))
+    fit = cd.equalize("y ~ d | g | x", data, learner={"outcome": learner})
+    found = fit.models().query("model == 'outcome'").set_index("variable").dropna()
+    model = smf.logit if learner == "glm" else smf.probit
+    alone = model("y ~ d + x", data.query("g == 'b'")).fit(disp=False, cov_type="HC0")
+    np.testing.assert_allclose(numbers(found), [[alone.params.x, alone.bse.x]], rtol=1e-4)
+
+
 def test_a_covariates_unit_only_scales_its_coefficient():
     first, second = (
         cd.decompose(FORMULA, sample().assign(x=lambda d, u=unit: d.x * u)).models()
