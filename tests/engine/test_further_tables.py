@@ -103,6 +103,17 @@ def test_a_logits_split_is_called_unstable_in_its_lucky_samples_too(offset, leas
     assert least <= count <= most
 
 
+@pytest.mark.parametrize("shift", [0.0, 0.1])
+def test_a_single_variable_has_the_whole_term_and_nothing_unstable(shift):
+    data = drawn(1000).eval("y = (y > 1) * 1").assign(g=lambda d: d.index % 2)
+    data["x"] = data.index // 2 % 10 + shift * data.g
+    fit = cd.kob("y ~ x | g", data, estimator="regression", learner="glm")
+    assert "split of explained" not in raised(fit.detail)
+    part = fit.detail().query("term == 'explained'")
+    assert part.estimate.item() == pytest.approx(fit.params["explained"])
+    assert part.std_error.item() == pytest.approx(fit.bse["explained"])
+
+
 @pytest.mark.parametrize(("events", "warns"), [(3, True), (15, False)])
 def test_a_cell_with_few_events_counts_where_it_is_reported_by_itself(events, warns):
     data = drawn(3000).eval("y = (y > 1) * 1")

@@ -192,7 +192,7 @@ def test_shares_of_an_index_that_cancels_are_called_unstable(recwarn):
     )
     spread["k"] = r.poisson(np.exp(spread.x / 2))
     with warned("split of explained is unstable"):
-        cd.kob("k ~ x | g", spread, learner="poisson", **REGRESSION).detail()
+        cd.kob("k ~ x + f | g", spread, learner="poisson", **REGRESSION).detail()
 
 
 @pytest.mark.parametrize("learner", ["glm", "probit", "poisson"])

@@ -73,18 +73,23 @@ class Classical(Split):
         return equations.twofold(observed, observed, [(1.0, priced)])
 
     def _shared(self, indices: Parts, wholes: Terms) -> Parts:
-        scales = {}
+        found = dict(indices)
         for term, whole in wholes.items():
-            parts = [part for (own, _), part in indices.items() if own == term]
+            own = {key: part for key, part in indices.items() if key[0] == term}
+            if len(own) == 1:
+                found |= dict.fromkeys(own, self._merged(whole))
+                continue
+            parts = list(own.values())
             summed = total(parts)
             if summed.value == 0:
                 raise CausalDecompError(
                     f"The terms' parts of {term} cancel exactly in the linear index, so they have "
                     'no shares. Use sequential(), or fit with learner="ols".'
                 )
-            scales[term] = self._merged(equations.yun_scale(whole, summed))
-            self._check_scale(term, parts, summed, scales[term])
-        return {key: self._merged(part * scales[key[0]]) for key, part in indices.items()}
+            scale = self._merged(equations.yun_scale(whole, summed))
+            self._check_scale(term, parts, summed, scale)
+            found |= {key: self._merged(part * scale) for key, part in own.items()}
+        return found
 
     def _check_separation(self, fits: Mapping[Any, Fitted]) -> None:
         if rows := sum(fits[g].separated_rows() for g in (A, B)):
