@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import statsmodels.formula.api as smf
 from caution_helpers import earnings, rare, said
+from helpers import men
 
 import causaldecomp as cd
 from causaldecomp._notes import NoteKind
@@ -134,6 +135,38 @@ def test_a_small_level_that_the_reference_lacks_is_no_long_tail():
 )
 def test_a_group_without_an_event_understates_the_error(method, formula):
     none, one, some = (method(formula, rare(k), learner={"outcome": "ols"}) for k in (0, 1, 4))
-    assert "rarer value of y where g = 0," in said(none, NoteKind.FEW_EVENTS)
+    assert "y has one value only where g = 0," in said(none, NoteKind.FEW_EVENTS)
     assert said(one)
     assert not said(some, NoteKind.FEW_EVENTS)
+
+
+def test_a_group_whose_counts_are_all_zero_is_named():
+    data = men().assign(visits=lambda d: (d.index % 4) * (d.race == "white"))
+    assert "one value only where race = black" in said(cd.kob("visits ~ age | race", data))
+
+
+@pytest.mark.parametrize("value", [0, 1])
+@pytest.mark.parametrize(
+    ("method", "formula", "options", "term"),
+    [
+        (cd.kob, "y ~ age + knowledge | race", {}, "explained"),
+        (cd.decompose, "y ~ college | race | age", {}, "prevalence"),
+        (cd.equalize, "y ~ knowledge | race", {"groups": ("black", "white")}, "reduction"),
+        (
+            cd.equalize,
+            "y ~ knowledge | race",
+            {"groups": ("black", "white"), "estimator": "dr"},
+            "reduction",
+        ),
+    ],
+)
+def test_a_large_group_without_an_event_is_named_and_nothing_else(
+    method, formula, options, term, value
+):
+    data = men().dropna(subset="knowledge")
+    chance = (data.knowledge / 60) ** 3
+    event = (np.random.default_rng(0).random(len(data)) < chance) & (data.race == "white")
+    fit = method(formula, data.assign(y=abs(value - event * 1)), **options)
+    assert fit.bse[term] == 0
+    assert "y has one value only where race = black" in said(fit)
+    assert len(fit.notes) == 1

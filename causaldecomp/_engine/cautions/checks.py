@@ -23,7 +23,7 @@ from .concentration import (
     thin_variances,
 )
 from .crossed import crossed_misses
-from .events import few_events_in_groups
+from .events import constant_in_groups, few_events_in_groups
 from .imbalance import imbalanced_learners
 from .large_clusters import large_clusters
 from .missed import Searches, missed_terms
@@ -80,7 +80,8 @@ class Checks:
         if is_named or any_of([*estimator.notes, *fit.notes], *_OF_THIN_DATA):
             return notes
         return notes + (
-            few_events_in_groups(sample, self.fitter.weights)
+            constant_in_groups(sample, self.fitter.weights)
+            or few_events_in_groups(sample, self.fitter.weights)
             or large_clusters(main, estimator.models, self._design)
             or dominant_clusters(clusters and clusters.but(expected))
             or long_tails(thin.but(expected), sample.outcome)

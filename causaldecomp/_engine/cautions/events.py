@@ -14,12 +14,30 @@ from ..sample import Sample
 _FEW_EVENTS = 7
 """The count is what tells: the intervals that miss come from the samples with the fewest."""
 _MUCH_LARGER = 1.3
+_POOL = "Pool more data, or merge small groups."
+
+
+def constant_in_groups(sample: Sample, weights: Array) -> list[Note]:
+    """A group with no event at all shows no error and no skew, which no other check can see."""
+    if not sample.pairs:
+        return []
+    codes, used = sample.groups.codes, weights > 0
+    any_value = np.zeros(len(sample.groups.labels))
+    any_value[codes[used]] = sample.outcome[used]
+    others = np.bincount(codes, used & (sample.outcome != any_value[codes]), len(any_value))
+    constant = [sample.groups.describe(g) for g in sample.compared if not others[g]]
+    text = (
+        f"The outcome {sample.outcome_name} has one value only where "
+        f"{listing(constant, quote=False, most=4)}, so a term that rests on those outcomes shows "
+        f"no error. {TOO_NARROW} {_POOL}"
+    )
+    return [Note(NoteKind.FEW_EVENTS, text)] if constant else []
 
 
 def few_events_in_groups(sample: Sample, weights: Array) -> list[Note]:
     """Where a gap's error would be much larger with two more of each outcome in each group.
 
-    That is Agresti and Caffo's interval. A group with no event at all shows no error, and no skew.
+    That is Agresti and Caffo's interval.
     """
     if not sample.pairs or kind_of(sample.outcome) != "binary":
         return []
@@ -39,7 +57,7 @@ def few_events_in_groups(sample: Sample, weights: Array) -> list[Note]:
     text = (
         f"Hardly any {sample.units} have the rarer value of {sample.outcome_name} where "
         f"{listing(map(sample.groups.describe, sorted(few)), quote=False, most=4)}, so the sample "
-        f"understates how much the gap varies. {TOO_NARROW} Pool more data, or merge small groups."
+        f"understates how much the gap varies. {TOO_NARROW} {_POOL}"
     )
     return [Note(NoteKind.FEW_EVENTS, text)] if few else []
 

@@ -43,6 +43,8 @@ from .synthetic import DoublyRobustModels
 
 _ROWS_FOR_A_COEFFICIENT = 20
 """With more under the ratio's weights, robust errors are close to the default's."""
+_NO_ERROR = 1e-6
+"""Of the total's."""
 
 
 class _Equalization(Estimator):
@@ -97,6 +99,8 @@ class _Equalization(Estimator):
         """For the estimators that rest on the outcome model alone."""
         assert fit.overlap is not None
         chances, reductions = fit.overlap.probabilities, self._reductions(fit)
+        if not reductions:
+            return []
         index = model.features.values.index(outcome.coefficients)
         fitted = Fitted(model, model.target, outcome.family.mean(index))
         steps, logarithms = (
@@ -116,10 +120,16 @@ class _Equalization(Estimator):
         return notes
 
     def _reductions(self, fit: SampleFit) -> dict[Pair, Estimate]:
-        return {
-            pair: fit.estimates[Key(MAIN, self.sample.comparison(*pair), "reduction")]
-            for pair in self.sample.pairs
-        }
+        """Those to check. In a group without events it is zero whatever the model's terms."""
+        sample, found = self.sample, {}
+        for pair in sample.pairs:
+            reduction, gap = (
+                fit.estimates[Key(MAIN, sample.comparison(*pair), term)]
+                for term in ("reduction", "total")
+            )
+            if sample.rough_error(reduction) > _NO_ERROR * sample.rough_error(gap):
+                found[pair] = reduction
+        return found
 
 
 class ByImputation(_Equalization):
