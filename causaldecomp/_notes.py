@@ -84,6 +84,7 @@ class NoteKind(Enum):
     SMALL_PRODUCT = auto()
     THIN_PARTS = auto()
     FEW_EVENTS = auto()
+    CONSTANT_OUTCOME = auto()
 
 
 @dataclass(frozen=True)

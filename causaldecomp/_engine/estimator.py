@@ -76,6 +76,8 @@ class Estimator(ABC):
         self.header: dict[str, str] = {}
         """The method's own lines above the table. They are only ever printed."""
         self.notes: list[Note] = list(models.notes)
+        self.of_one_level: dict[int, list[str]] = {}
+        """The terms that rest on the outcomes at a single level of the treatment."""
 
     @abstractmethod
     def estimate(self, fitter: Fitter) -> SampleFit: ...

@@ -23,7 +23,7 @@ from .concentration import (
     thin_variances,
 )
 from .crossed import crossed_misses
-from .events import constant_in_groups, few_events_in_groups
+from .events import constant_at_levels, constant_in_groups, few_events_in_groups
 from .imbalance import imbalanced_learners
 from .large_clusters import large_clusters
 from .missed import Searches, missed_terms
@@ -76,6 +76,8 @@ class Checks:
         notes = self._against_robust.notes(fit, main, variances)
         notes += dominant_rows(rows.but(expected), fit.overlap)
         notes += thin_by_definition(thin.of(expected), sample.outcome)
+        assert fit.overlap is not None
+        notes += constant_at_levels(sample, fit.overlap, estimator.of_one_level)
         is_named = any(note.serious for note in notes)
         if is_named or any_of([*estimator.notes, *fit.notes], *_OF_THIN_DATA):
             return notes

@@ -1,8 +1,11 @@
-"""The notes on groups and cells in which a yes-or-no outcome has few events."""
+"""The notes on groups and cells in which the outcome has few events, or none."""
+
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
+from ..._formula.levels import Levels
 from ..._inference.design import design_effect
 from ..._messages import listing
 from ..._notes import TOO_NARROW, Note, NoteKind
@@ -21,17 +24,43 @@ def constant_in_groups(sample: Sample, weights: Array) -> list[Note]:
     """A group with no event at all shows no error and no skew, which no other check can see."""
     if not sample.pairs:
         return []
-    codes, used = sample.groups.codes, weights > 0
-    any_value = np.zeros(len(sample.groups.labels))
-    any_value[codes[used]] = sample.outcome[used]
-    others = np.bincount(codes, used & (sample.outcome != any_value[codes]), len(any_value))
-    constant = [sample.groups.describe(g) for g in sample.compared if not others[g]]
+    is_constant = _is_constant(sample.outcome, sample.groups, weights)
+    constant = [sample.groups.describe(g) for g in sample.compared if is_constant[g]]
     text = (
         f"The outcome {sample.outcome_name} has one value only where "
         f"{listing(constant, quote=False, most=4)}, so a term that rests on those outcomes shows "
         f"no error. {TOO_NARROW} {_POOL}"
     )
     return [Note(NoteKind.FEW_EVENTS, text)] if constant else []
+
+
+def constant_at_levels(
+    sample: Sample, overlap: Overlap, terms: Mapping[int, Sequence[str]]
+) -> list[Note]:
+    """`terms` rest on the outcomes at one level of the treatment.
+
+    It is no warning, since often the event cannot occur there: a degree without college.
+    """
+    if not terms:
+        return []
+    is_constant, notes = _is_constant(sample.outcome, overlap.levels, overlap.weights), []
+    for level in filter(is_constant.__getitem__, terms):
+        text = (
+            f"The outcome {sample.outcome_name} has one value only where "
+            f"{overlap.levels.describe(level)}, which leaves no error in "
+            f"{listing(terms[level], quote=False)}. That is right if no other value can occur "
+            "there. If another is merely rare, the true value need not be zero."
+        )
+        notes.append(Note(NoteKind.CONSTANT_OUTCOME, text, serious=False, subject=level))
+    return notes
+
+
+def _is_constant(outcome: Array, levels: Levels, weights: Array) -> Array:
+    """For each level."""
+    codes, used = levels.codes, weights > 0
+    any_value = np.zeros(len(levels.labels))
+    any_value[codes[used]] = outcome[used]
+    return np.bincount(codes, used & (outcome != any_value[codes]), len(any_value)) == 0
 
 
 def few_events_in_groups(sample: Sample, weights: Array) -> list[Note]:

@@ -60,6 +60,7 @@ class Decomposition(Estimator):
         self._rule = None if settings.rule is None else settings.rule[sample]
         self._several = len(self.treatment.labels) > 2
         self._quantiles = None
+        self.of_one_level = {0: ["baseline"]}
         self.traces_robust_errors = not settings.quantiles
         self.header["Treatment"] = treated_against(self.treatment)
         if sample.roles.within:

@@ -34,6 +34,7 @@ class Slopes(Estimator):
     def __init__(self, sample: Sample, options: Options, settings: Settings) -> None:
         super().__init__(models := Models(sample, options, settings))
         self.treatment, self.potential, self._settings = models.treatment, models.outcome, settings
+        self.of_one_level = {d: [f"factual_{d}", f"counterfactual_{d}"] for d in models.codes}
         self.header["Slopes"] = (
             f"on {models.background_name}, {settings.scale} scale ({settings.thesis} thesis)"
         )
