@@ -108,7 +108,7 @@ class FitRecord(Generic[Settings]):
             df = len(self.used) - 1
             own_df = [(s.size if f.kept is None else f.kept.sum()) - 1 for s, f in self.fits()]
         percentile = options.interval == "percentile"
-        resamples = options.n_boot * imputations if options.vcov == "bootstrap" else math.inf
+        resamples = options.n_boot if options.vcov == "bootstrap" else math.inf
         return Inference(
             options.alpha, df, imputations, percentile, options.seed, own_df, resamples
         )

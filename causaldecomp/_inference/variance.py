@@ -132,7 +132,7 @@ class Inference:
     own_df: Sequence[float] = ()
     """Those of each sample, which hold for an estimate that draws on no other."""
     resamples: float = math.inf
-    """The bootstrap samples, of all imputations together."""
+    """The bootstrap samples. Imputations add none, as each has the same."""
 
     def table(self, estimates: Sequence[Estimate]) -> pd.DataFrame:
         value = np.array([estimate.value for estimate in estimates])

@@ -64,6 +64,12 @@ def test_few_bootstrap_samples_give_hotellings_test():
         fit.update(by="age", formula="log(wage) ~ knowledge | race").wald_test()
 
 
+def test_imputations_add_no_bootstrap_samples():
+    alone = cd.kob(GAP, men(), by="urban", vcov="bootstrap", n_boot=20)
+    copies = alone.update(data=[men()] * 5)
+    assert copies.wald_test() == pytest.approx(alone.wald_test())
+
+
 def test_the_other_tests_of_versions_stand_without_the_wald_test():
     fit = cd.heterogeneity("log(wage) ~ schooling | race | age", in_schools(3), cluster="school")
     with warned("wald test of the versions is missing .* only 2 degrees of freedom"):
