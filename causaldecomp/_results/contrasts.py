@@ -42,16 +42,8 @@ def evaluate(expression: str, estimates: Mapping[Key, Estimate]) -> dict[Key, Es
     if len(sides) > 2:
         equations = (f"{left} = {right}" for left, right in itertools.pairwise(sides))
         return {k: e for equation in equations for k, e in evaluate(equation, estimates).items()}
-    tree = _parsed(expression)
     found: dict[tuple[Key, ...], tuple[Key, Key, Estimate]] = {}
-    absent = ""
-    for place in dict.fromkeys(key._replace(term="") for key in estimates if key.table == MAIN):
-        reader = _Reader(estimates, place)
-        try:
-            value = reader.visit(tree)
-        except _NotAtThisMeasure as error:
-            absent = str(error)
-            continue
+    for place, reader, value in _readings(_parsed(expression), estimates):
         if not np.isfinite(value.value):
             raise CausalDecompError(f"{expression!r} is not defined at these estimates.")
         if not reader.keys:
@@ -63,12 +55,26 @@ def evaluate(expression: str, estimates: Mapping[Key, Estimate]) -> dict[Key, Es
         by = levels[0] if len(levels) == 1 else " vs ".join(map(str, levels))
         key = Key(MAIN, " vs ".join(comparisons), expression, measure, quantile, by=by)
         found.setdefault(tuple(reader.keys), (key, place, value))
-    if not found:
-        raise CausalDecompError(absent)
     keys = [key for key, _, _ in found.values()]
     if len(set(keys)) == len(keys):
         return {key: value for key, _, value in found.values()}
     return {place._replace(term=expression): value for _, place, value in found.values()}
+
+
+def _readings(
+    tree: ast.expr, estimates: Mapping[Key, Estimate]
+) -> list[tuple[Key, "_Reader", Estimate]]:
+    """At the measures that have its terms, and in the comparisons that have its groups, if any."""
+    found, absent = [], ""
+    for place in dict.fromkeys(key._replace(term="") for key in estimates if key.table == MAIN):
+        reader = _Reader(estimates, place)
+        try:
+            found.append((place, reader, reader.visit(tree)))
+        except _NotAtThisMeasure as error:
+            absent = str(error)
+    if not found:
+        raise CausalDecompError(absent)
+    return [(place, reader, value) for place, reader, value in found if not reader.borrows] or found
 
 
 def divisors_in(expression: str) -> list[str]:
@@ -89,10 +95,10 @@ def check_within_one_place(
     several = len({place.comparison for place in every}) > 1 and any(
         label in expression for label in {place.comparison for place in every}
     )
-    if several or {key.by for key in keys} != {place.by for place in every}:
+    if several or {key.place for key in keys} != every:
         raise CausalDecompError(
             f"Bounds are found for each comparison and level of `by` apart, so {expression!r} "
-            "cannot name one."
+            "cannot name one, or a group that some comparison lacks."
         )
     if named := [term for term in excluded if re.search(rf"\b{term}\b", expression)]:
         raise CausalDecompError(f"{listing(named, quote=False)} has no bounds.")
@@ -125,6 +131,8 @@ class _Reader(ast.NodeVisitor):
         self._estimates = estimates
         self._place = place
         self.keys: list[Key] = []
+        self.borrows = False
+        """Whether it took a group from another comparison, as its own lacks it."""
 
     def generic_visit(self, node: ast.AST) -> Estimate:
         raise CausalDecompError(
@@ -163,11 +171,12 @@ class _Reader(ast.NodeVisitor):
         key = self._place._replace(term=ast.unparse(node.value))
         known = [k for k in self._estimates if k.table in (MAIN, BY_GROUP)]
         chosen: list[str] = []
-        for label in labels if isinstance(labels, tuple) else (labels,):
+        labels = labels if isinstance(labels, tuple) else (labels,)
+        for at, label in enumerate(labels):
             if any(label == k.comparison for k in known):
                 key = key._replace(comparison=label)
                 chosen.append("comparison")
-            elif self._is_level_of_by(label, key.term, chosen):
+            elif self._is_level_of_by(label, key.term, chosen, labels[at + 1 :]):
                 key = key._replace(by=label)
                 chosen.append("by")
             elif label is not None and "group" in chosen and any(label == k.level for k in known):
@@ -180,10 +189,10 @@ class _Reader(ast.NodeVisitor):
                 key = key._replace(measure=matches[0].measure, quantile=matches[0].quantile)
                 chosen.append("quantile")
             else:
-                labels = (
+                every = (
                     v for k in known for v in (k.comparison, k.by, k.quantile, k.group, k.level)
                 )
-                choices = dict.fromkeys(v for v in labels if v is not None)
+                choices = dict.fromkeys(v for v in every if v is not None)
                 raise CausalDecompError(
                     f"{label!r} is not one of this result's {listing(choices, last='or')}."
                 )
@@ -193,10 +202,13 @@ class _Reader(ast.NodeVisitor):
             )
         if key.table != MAIN and "comparison" not in chosen and key not in self._estimates:
             key = next((k for k in known if k._replace(comparison=key.comparison) == key), key)
+            self.borrows = True
         return self._find(key)
 
-    def _is_level_of_by(self, label: Any, term: str, chosen: list[str]) -> bool:
-        """A label that a group or a treatment has too means that, while the term needs one."""
+    def _is_level_of_by(
+        self, label: Any, term: str, chosen: list[str], later: Collection[Any]
+    ) -> bool:
+        """Where labels coincide, the order is the group, its level of the treatment, and `by`."""
         keys = self._estimates
         if label is None or "by" in chosen or not any(label == key.by for key in keys):
             return False
@@ -204,7 +216,8 @@ class _Reader(ast.NodeVisitor):
         if "group" in chosen:
             return "level" in chosen or not any(label == key.level for key in own)
         needs_group = not any(key.table == MAIN for key in own)
-        return not (needs_group and any(label == key.group for key in keys))
+        by_follows = any(key.by is not None and key.by in later for key in keys)
+        return not ((needs_group or by_follows) and any(label == key.group for key in keys))
 
     def _find(self, key: Key) -> Estimate:
         if key not in self._estimates:

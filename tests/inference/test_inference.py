@@ -193,6 +193,28 @@ def test_a_label_after_a_group_is_the_treatments_before_it_is_a_waves():
         assert fit.contrast(expression).estimate.item() == effects[2, 1]
 
 
+def test_a_group_comes_before_a_wave_with_the_same_codes():
+    data = men().assign(white=lambda d: (d.race == "white") * 1, wave=lambda d: d.index % 2)
+    fit = cd.decompose("log(wage) ~ college | white | age", data, by="wave")
+    own = fit.by_group().set_index(["term", "group", "by"])["estimate"]
+    for term in ("baseline", "ate"):
+        assert fit.contrast(f"{term}[0, 1]").estimate.item() == own[term, 0, 1]
+    assert fit.contrast("baseline[1]").estimate.item() == fit.params["baseline (1)"]
+
+
+def test_two_of_three_groups_are_compared_once():
+    data = men().assign(g=lambda d: np.array(["a", "b", "c"])[d.index % 3])
+    fit = cd.decompose("log(wage) ~ college | g | age", data)
+    pair = fit.update(groups=("b", "a"))
+    assert fit.wald_test("ate['b'] = ate['a']") == pytest.approx(
+        pair.wald_test("ate['b'] = ate['a']")
+    )
+    assert len(fit.contrast("ate['b'] - ate['c']")) == 1
+    assert fit.wald_test("ate['a'] = ate['b'] = ate['c']").df == 2
+    with refused("a group that some comparison lacks"):
+        fit.sensitivity().bounds(0.03, 0.03, contrast="ate['b']")
+
+
 def test_a_term_that_only_the_mean_has_is_evaluated_there():
     fit, share = cd.decompose(WAGE_GAP, men()), "(ate['white'] - ate['black']) / total"
     at_quantiles = fit.update(quantiles=[0.25, 0.5])
