@@ -1,5 +1,6 @@
 """Gaps in a logged outcome, as ratios."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,7 @@ def _objection(record: FitRecord[Any], table: pd.DataFrame) -> str | None:
     sample, name = record.dataset.samples[0], record.outcome_name
     if "measure" in table:
         return "A variance or a Gini coefficient is not in logs: use fit.update(measures=None)."
-    if name != sample.outcome_name or name.startswith(("log2(", "log10(")):
+    if name != sample.outcome_name or _has_another_base(name):
         return f"These terms are gaps in {name}."
     in_log_odds = getattr(record.settings, "logit", False)
     is_count = record.learners.get("outcome") == "Poisson"
@@ -36,3 +37,17 @@ def _objection(record: FitRecord[Any], table: pd.DataFrame) -> str | None:
     if table[["estimate", "conf_low", "conf_high"]].abs().max(axis=None) > _LARGEST:
         return f"These terms are too large for that; write log({name}) in the formula."
     return None
+
+
+def _has_another_base(outcome: str) -> bool:
+    """As `np.log10(wage)` has, or `log(wage, base=2)`."""
+    if re.search(r"\blog(2|10)\(", outcome):
+        return True
+    if not (call := re.search(r"\blog\((.*)", outcome)):
+        return False
+    depth = 1
+    for character in call[1]:
+        depth += (character in "([") - (character in ")]")
+        if depth == 0 or (depth == 1 and character == ","):
+            break
+    return depth == 1

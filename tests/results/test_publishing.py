@@ -94,11 +94,16 @@ def test_ratios_are_tested_against_one(fit, classical):
     for change in (
         {"scale": "rank"},
         {"measures": "gini"},
+        {"formula": "log(wage, 10) ~ age | race"},
+        {"formula": "log(pmax(wage, 1), base = 2) ~ age | race"},
+        {"formula": "np.log10(wage) ~ age | race"},
         {"formula": "I(wage > 5) ~ age | race"},
         {"formula": "wage ~ age | race", "learner": "poisson"},
     ):
         with refused("natural logs"):
             classical.update(**change).tidy(exponentiate=True)
+    floored = classical.update(formula="log(pmax(wage, 1)) ~ age | race")
+    assert floored.tidy(exponentiate=True).estimate[0] == np.exp(floored.params["total"])
 
 
 def test_a_wald_test_prints_as_a_sentence(fit):
