@@ -152,13 +152,15 @@ def gap_of(errors):
 def test_every_ratio_says_when_its_divisor_is_near_zero(errors, warns):
     fit = gap_of(errors)
     assert fit.tidy().statistic[0] == pytest.approx(errors, rel=0.05)
+    with_treatment = cd.decompose("y ~ I(z > 0) | g | x", fit.sample, groups=(1, 0))
     texts = [
+        raised(with_treatment.intervene, "equalize"),
         raised(fit.shares),
         raised(fit.net_contributions),
         raised(fit.contrast, ["total", "1 - explained / total"]),
         raised(fit.wald_test, "explained / total = unexplained / total = 0.5"),
     ]
-    assert [("standard errors of zero: total." in text) for text in texts] == [warns] * 4
+    assert [("standard errors of zero: total." in text) for text in texts] == [warns] * 5
 
 
 def test_a_small_term_that_divides_nothing_is_no_trouble():

@@ -16,6 +16,7 @@ from ..._formula.grammar import Term
 from ..._inference.estimate import Estimate, share
 from ..._messages import CausalDecompError, is_number
 from ..._results.bands import bands
+from ..._results.divisors import warn_of_small_divisors
 from ..._results.figures import plots
 from ..._results.figures.quantile_plot import across_quantiles
 from ..._results.result import Result
@@ -100,6 +101,7 @@ class DecomposeResult(Result):
                 terms = {"total": total, "remaining": remaining, "closed": total - remaining}
                 terms["share_closed"] = share(terms["closed"], total)
                 found |= {key._replace(term=term): estimate for term, estimate in terms.items()}
+        warn_of_small_divisors(record, {k: e for k, e in found.items() if k.term == "total"})
         return self._record.frame(found)
 
     def sensitivity(self, benchmark: str | Sequence[str] | None = None) -> DecomposeSensitivity:
