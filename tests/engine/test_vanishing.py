@@ -147,5 +147,7 @@ def test_an_event_that_only_the_treated_can_have(seed, vcov):
     by_site = cd.slopes("y ~ d | site | x", data, vcov=vcov)
     assert_exactly_zero(by_site.tidy(), ["factual_0", "counterfactual_0"])
     for each, terms in [(fit, "baseline"), (by_site, "factual_0 and counterfactual_0")]:
-        assert f"where d = 0, which leaves no error in {terms}." in " ".join(each.notes)
+        assert f"d = 0. If no other can occur there, the truth is zero for {terms}." in " ".join(
+            each.notes
+        )
         assert "one value only" not in " ".join(each.update(data=experiment(seed)).notes)

@@ -47,9 +47,9 @@ def constant_at_levels(
     for level in filter(is_constant.__getitem__, terms):
         text = (
             f"The outcome {sample.outcome_name} has one value only where "
-            f"{overlap.levels.describe(level)}, which leaves no error in "
-            f"{listing(terms[level], quote=False)}. That is right if no other value can occur "
-            "there. If another is merely rare, the true value need not be zero."
+            f"{overlap.levels.describe(level)}. If no other can occur there, the truth is zero for "
+            f"{listing(terms[level], quote=False)}. If another is merely rare, it need not be, "
+            "and the intervals do not allow for that."
         )
         notes.append(Note(NoteKind.CONSTANT_OUTCOME, text, serious=False, subject=level))
     return notes
