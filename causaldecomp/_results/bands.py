@@ -1,13 +1,17 @@
 """Intervals that hold for all quantiles at once."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from .._engine.record import FitRecord
 from .._messages import CausalDecompError
 from .._parallel import repeatable
+
+_ENDS = ["conf_low", "conf_high"]
 
 
 def bands(record: FitRecord[Any]) -> pd.DataFrame:
@@ -18,15 +22,17 @@ def bands(record: FitRecord[Any]) -> pd.DataFrame:
             "such as fit.update(quantiles=[0.1, 0.5, 0.9])."
         )
     table, estimates = record.tidy.dropna(subset="quantile"), list(record.table().values())
-    critical = pd.Series(np.nan, table.index)
+    table = table.assign(critical_value=np.nan)
     with repeatable():
         for _, rows in table.groupby([c for c in ("comparison", "by", "term") if c in table]):
-            critical[rows.index] = record.inference.supremum([estimates[at] for at in rows.index])[
-                2
-            ]
-    margin = critical * table["std_error"]
-    return table.assign(
-        conf_low=table["estimate"] - margin,
-        conf_high=table["estimate"] + margin,
-        critical_value=critical,
-    ).reset_index(drop=True)
+            own = [estimates[at] for at in rows.index]
+            _, _, critical = record.inference.supremum(own)
+            margin = critical * rows["std_error"]
+            ends = np.column_stack([rows["estimate"] - margin, rows["estimate"] + margin])
+            if record.inference.percentile and margin.any():
+                # Percentile intervals, at the level that has this critical value.
+                wider = replace(record.inference, alpha=2 * special.ndtr(-critical))
+                ends = wider.table(own)[_ENDS].to_numpy()
+            table.loc[rows.index, _ENDS] = ends
+            table.loc[rows.index, "critical_value"] = critical
+    return table.reset_index(drop=True)

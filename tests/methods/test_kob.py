@@ -12,6 +12,7 @@ from helpers import (
     refused,
     warned,
 )
+from scipy import stats
 from statsmodels.stats.oaxaca import OaxacaBlinder
 
 import causaldecomp as cd
@@ -266,3 +267,20 @@ def test_the_header_describes_each_comparison():
     text = " ".join(str(cd.kob("wage ~ age | race:urban", MEN, quantiles=0.5)).split())
     for group in ("black urban=1", "white urban=0", "white urban=1"):
         assert f"at the characteristics of race:urban = {group}" in text
+
+
+def test_a_term_that_its_interaction_stands_in_for_is_warned_of(recwarn):
+    fit = cd.kob("log(wage) ~ knowledge * factor(urban) | race", men(), estimator="regression")
+    together = fit.net_contributions({"knowledge": ["knowledge", "knowledge:factor(urban)"]})
+    assert together.statistic[0] > 5 and not recwarn
+    with warned("Leaving out knowledge changes nothing"):
+        fit.net_contributions()
+
+
+def test_a_percentile_band_holds_the_percentile_intervals():
+    data = SIMULATED.assign(y=SIMULATED.y.round())
+    fit = gap(data, quantiles=[0.25, 0.5, 0.75], vcov="bootstrap", n_boot=60, interval="percentile")
+    band, pointwise = fit.bands(), fit.tidy().dropna(subset="quantile").reset_index()
+    assert ((band.conf_low <= pointwise.conf_low) & (pointwise.conf_high <= band.conf_high)).all()
+    level = 2 * stats.norm.sf(band.critical_value[0])
+    assert band.conf_low[0] == fit.tidy(level).dropna(subset="quantile").conf_low.iloc[0]

@@ -88,7 +88,9 @@ class KobResult(Result):
         totals = {key: key._replace(table=MAIN, term="total", variable=None) for key in net}
         shares = record.frame({key: share(net[key], record.estimates[totals[key]]) for key in net})
         warn_of_small_divisors(record, {key: record.estimates[key] for key in totals.values()})
-        return record.frame(net).assign(
+        table = record.frame(net)
+        _warn_of_spanned_terms(table)
+        return table.assign(
             share=shares["estimate"], share_low=shares["conf_low"], share_high=shares["conf_high"]
         )
 
@@ -156,3 +158,15 @@ def _by_term(estimates: Mapping[Key, Estimate]) -> dict[Key, Estimate]:
     return dict(
         sorted(estimates.items(), key=lambda item: order.index(item[0]._replace(variable=None)))
     )
+
+
+def _warn_of_spanned_terms(net: pd.DataFrame) -> None:
+    """A net contribution of zero must not be read as "explains nothing"."""
+    is_zero = (net["estimate"] == 0) & (net["std_error"] == 0)
+    always = is_zero.groupby(net["variable"], sort=False).all()
+    if always.any():
+        warn(
+            f"Leaving out {listing(always.index[always], quote=False, last='or')} changes nothing, "
+            "as where an interaction stays in and stands in for it, so its net contribution is "
+            'zero by construction. Leave them out together, as in blocks={"x": ["x", "x:f"]}.'
+        )
