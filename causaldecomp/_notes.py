@@ -26,6 +26,7 @@ class NoteKind(Enum):
     # The models' terms
     ALIASED = auto()
     ABSENT_LEVEL = auto()
+    LONE_LEVEL = auto()
     UNDETERMINED = auto()
     EXTRA_TERM = auto()
     OMITTED_TERM = auto()

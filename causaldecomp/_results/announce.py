@@ -15,6 +15,7 @@ _TOPICS = {
     NoteKind.LEVEL_ORDER: "the order of levels",
     NoteKind.ALIASED: "collinear terms",
     NoteKind.ABSENT_LEVEL: "an absent level",
+    NoteKind.LONE_LEVEL: "a lone level",
     NoteKind.UNDETERMINED: "undetermined predictions",
     NoteKind.EXTRA_TERM: "an extra term",
     NoteKind.OMITTED_TERM: "an omitted term",

@@ -380,6 +380,22 @@ def test_absent_levels_are_judged_among_the_rows_that_trimming_keeps(method, for
     assert not said(trimmed, NoteKind.ABSENT_LEVEL) + said(trimmed, NoteKind.UNDETERMINED)
 
 
+@pytest.mark.parametrize("waves", [1, 5])
+@pytest.mark.parametrize(
+    ("in_a", "in_b", "is_lone"), [(1, 100, True), (1, 5, False), (3, 100, False)]
+)
+@pytest.mark.parametrize("vcov", ["influence", "robust"])
+def test_a_level_that_one_person_stands_for(vcov, in_a, in_b, is_lone, waves):
+    data = drawn(1200).assign(person=range(1200))
+    data["m"] = (data.groupby("g").cumcount() < np.where(data.g, in_b, in_a)) * 1
+    panel = data.loc[data.index.repeat(waves)].reset_index(drop=True)
+    cluster = "person" if waves > 1 else None
+    fit = cd.equalize("y ~ m | g", panel, groups=(0, 1), cluster=cluster, vcov=vcov)
+    text = said(fit, NoteKind.LONE_LEVEL)
+    assert (f"g = 0 has m = 1. Predictions for {in_b * waves} rows" in text) == is_lone
+    assert bool(text) == is_lone
+
+
 def test_a_level_that_trimming_takes_from_one_cell_is_named():
     data = drawn(4000, pull=lambda r: 1.5 * r.x).assign(site=lambda rows: rows.index % 4)
     middling = data.index[data.x.abs() < 0.2]

@@ -21,6 +21,7 @@ _FOR_THE_READER = {
     NoteKind.SEPARATION: _THIN,
     NoteKind.OUTSIDE_SUPPORT: _THIN,
     NoteKind.ABSENT_LEVEL: _THIN,
+    NoteKind.LONE_LEVEL: _NARROW,
     NoteKind.ROBUST_IS_LARGER: _NARROW,
     NoteKind.DOMINANT_ROWS: "A few rows make up most of a variance.",
     NoteKind.LONG_TAIL: _NARROW,
