@@ -396,6 +396,17 @@ def test_a_level_that_one_person_stands_for(vcov, in_a, in_b, is_lone, waves):
     assert bool(text) == is_lone
 
 
+@pytest.mark.parametrize("in_a", [0, 1, 3])
+@pytest.mark.parametrize("usual", [0, 1])
+def test_a_number_that_hardly_varies_in_a_group(usual, in_a):
+    data = drawn(1200)
+    departs = data.groupby("g").cumcount() < np.where(data.g, 100, in_a)
+    data["m"] = usual + departs * (1 + data.index % 3)
+    text = said(cd.equalize("y ~ m | g", data, groups=(0, 1)))
+    assert (f"No row with g = 0 has m other than {usual}," in text) == (in_a == 0)
+    assert (f"Only one row with g = 0 has m other than {usual}." in text) == (in_a == 1)
+
+
 def test_a_level_that_trimming_takes_from_one_cell_is_named():
     data = drawn(4000, pull=lambda r: 1.5 * r.x).assign(site=lambda rows: rows.index % 4)
     middling = data.index[data.x.abs() < 0.2]
