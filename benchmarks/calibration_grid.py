@@ -6,6 +6,7 @@ import held_back_gaps
 import held_back_mediators
 import held_back_panels
 import held_back_quantiles
+import held_back_rarities
 import held_back_shapes
 import held_back_sorting
 import held_back_surveys
@@ -82,6 +83,7 @@ RECORDS = {
         *held_back_mediators.DESIGNS,
         *held_back_panels.DESIGNS,
         *held_back_quantiles.DESIGNS,
+        *held_back_rarities.DESIGNS,
         *held_back_shapes.DESIGNS,
         *held_back_sorting.DESIGNS,
         *held_back_surveys.DESIGNS,
