@@ -1,5 +1,6 @@
 """Gaps in a logged outcome, as ratios."""
 
+import ast
 import re
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._engine.record import FitRecord
+from .._formula.syntax import parse
 from .._messages import CausalDecompError
 from .._nuisance.learner import kind_of
 
@@ -43,11 +45,9 @@ def _has_another_base(outcome: str) -> bool:
     """As `np.log10(wage)` has, or `log(wage, base=2)`."""
     if re.search(r"\blog(2|10)\(", outcome):
         return True
-    if not (call := re.search(r"\blog\((.*)", outcome)):
+    try:
+        calls = [node for node in ast.walk(parse(outcome)) if isinstance(node, ast.Call)]
+    except SyntaxError:  # a column's name, which need not be code
         return False
-    depth = 1
-    for character in call[1]:
-        depth += (character in "([") - (character in ")]")
-        if depth == 0 or (depth == 1 and character == ","):
-            break
-    return depth == 1
+    logs = [call for call in calls if ast.unparse(call.func).split(".")[-1] == "log"]
+    return bool(logs) and len(logs[0].args) + len(logs[0].keywords) > 1

@@ -106,6 +106,15 @@ def test_ratios_are_tested_against_one(fit, classical):
     assert floored.tidy(exponentiate=True).estimate[0] == np.exp(floored.params["total"])
 
 
+@pytest.mark.parametrize("outcome", ["log(`pay, hourly`)", "`log(pay, in dollars)`", "`ln (1976`"])
+def test_a_comma_in_a_columns_name_is_no_base_of_a_log(outcome):
+    data = men()
+    logs = np.log(data.wage)
+    data = data.assign(**{"pay, hourly": data.wage, "log(pay, in dollars)": logs, "ln (1976": logs})
+    named, plain = (cd.kob(f"{y} ~ age | race", data) for y in (outcome, "log(wage)"))
+    assert named.tidy(exponentiate=True).estimate[0] == pytest.approx(np.exp(plain.params["total"]))
+
+
 def test_a_wald_test_prints_as_a_sentence(fit):
     test = fit.wald_test(["effect", "selection"])
     statistic, *_, p_value = test
