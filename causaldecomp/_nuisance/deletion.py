@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 _LEAST_LEFT = 1e-6
 """What alone decides a coefficient has a leverage of one, and no residual."""
-_LEAST_LEFT_OF_A_CURVE = 0.1
+LEAST_LEFT_OF_A_CURVE = 0.1
 """The rows that separate a logit have a leverage near one, where one step overshoots vastly."""
 _MOST_NUMBERS = 5_000_000
 """Clusters times coefficients. Beyond it clusters are so many that rows' leverage will do."""
@@ -47,7 +47,7 @@ class Deletion(ABC):
         _, residuals, self._curvature = fit.family.likelihood(index, fit.target)
         self.residuals = _by_row(fit.regression.weights, residuals)
         self._least_left = (
-            _LEAST_LEFT if isinstance(fit.family, LeastSquares) else _LEAST_LEFT_OF_A_CURVE
+            _LEAST_LEFT if isinstance(fit.family, LeastSquares) else LEAST_LEFT_OF_A_CURVE
         )
         self._effects: WeakKeyDictionary[Matrix, Array] = WeakKeyDictionary()
 

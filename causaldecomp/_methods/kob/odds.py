@@ -10,12 +10,10 @@ from ..._engine.sample import B, Sample
 from ..._engine.weighting import by_level, inverse
 from ..._inference.estimate import ZERO, Estimate, Population, accumulate, scores_in
 from ..._nuisance.crossfit import Fitter
+from ..._nuisance.deletion import LEAST_LEFT_OF_A_CURVE
 from ..._nuisance.fit import Fit
 from ..._types import Array
 from .models import WithStandIn
-
-_LEAST_LEFT = 0.1
-"""As for any logit, one step overshoots where one row or cluster has nearly all the weight."""
 
 
 class Odds:
@@ -83,7 +81,7 @@ class Odds:
         if clusters is not None:
             (score,) = self.carried(Estimate.of(1, self.weights)).parts
             lost = np.bincount(clusters, score.values)[clusters]
-        return np.asarray(np.maximum(1 - lost, _LEAST_LEFT))
+        return np.asarray(np.maximum(1 - lost, LEAST_LEFT_OF_A_CURVE))
 
     @cached_property
     def _sensitivity(self) -> tuple[Fit, Array]:
