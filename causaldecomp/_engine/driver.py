@@ -214,7 +214,7 @@ class _Driver:
         names = names_of([each.sample for each in estimators], self.options.by)
         for estimator, own, name in zip(estimators, split, names, strict=True):
             models = estimator.models
-            absences = Absences(estimator.sample, models.needed_levels, own.kept)
+            absences = Absences(estimator.sample, models.levels_to_learn, own.kept)
             found = [
                 *estimator.notes,
                 *absences.notes,

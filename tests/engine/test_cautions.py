@@ -362,62 +362,6 @@ def test_uneven_weights_beside_a_few_separated_rows_are_still_reported():
     assert said(fit, NoteKind.SEPARATION) and "Poor overlap" in str(fit)
 
 
-@pytest.mark.parametrize(
-    ("method", "formula"),
-    [
-        (cd.kob, "y ~ x + factor(site) | d"),
-        (cd.decompose, "y ~ d | g | x + factor(site)"),
-        (cd.slopes, "y ~ d | x | factor(site)"),
-    ],
-)
-def test_absent_levels_are_judged_among_the_rows_that_trimming_keeps(method, formula):
-    data = drawn(4000).assign(site=lambda rows: rows.index % 4)
-    data.loc[data.index[data.d == 1][:40], "site"] = 4
-    data.loc[data.index[data.d == 0][:40], "site"] = 5
-    assert "factor(site) = 4, so predictions for 40 rows" in said(method(formula, data))
-    trimmed = method(formula, data, trim=0.01)
-    assert trimmed.nobs == 4000 - 80
-    assert not said(trimmed, NoteKind.ABSENT_LEVEL) + said(trimmed, NoteKind.UNDETERMINED)
-
-
-@pytest.mark.parametrize("waves", [1, 5])
-@pytest.mark.parametrize(
-    ("in_a", "in_b", "is_lone"), [(1, 100, True), (1, 5, False), (3, 100, False)]
-)
-@pytest.mark.parametrize("vcov", ["influence", "robust"])
-def test_a_level_that_one_person_stands_for(vcov, in_a, in_b, is_lone, waves):
-    data = drawn(1200).assign(person=range(1200))
-    data["m"] = (data.groupby("g").cumcount() < np.where(data.g, in_b, in_a)) * 1
-    panel = data.loc[data.index.repeat(waves)].reset_index(drop=True)
-    cluster = "person" if waves > 1 else None
-    fit = cd.equalize("y ~ m | g", panel, groups=(0, 1), cluster=cluster, vcov=vcov)
-    text = said(fit, NoteKind.LONE_LEVEL)
-    assert (f"g = 0 has m = 1. Predictions for {in_b * waves} rows" in text) == is_lone
-    assert bool(text) == is_lone
-
-
-@pytest.mark.parametrize("in_a", [0, 1, 3])
-@pytest.mark.parametrize("usual", [0, 1])
-def test_a_number_that_hardly_varies_in_a_group(usual, in_a):
-    data = drawn(1200)
-    departs = data.groupby("g").cumcount() < np.where(data.g, 100, in_a)
-    data["m"] = usual + departs * (1 + data.index % 3)
-    text = said(cd.equalize("y ~ m | g", data, groups=(0, 1)))
-    assert (f"No row with g = 0 has m other than {usual}," in text) == (in_a == 0)
-    assert (f"Only one row with g = 0 has m other than {usual}." in text) == (in_a == 1)
-
-
-def test_a_level_that_trimming_takes_from_one_cell_is_named():
-    data = drawn(4000, pull=lambda r: 1.5 * r.x).assign(site=lambda rows: rows.index % 4)
-    middling = data.index[data.x.abs() < 0.2]
-    data.loc[middling[data.d[middling] == 0][:6], "site"] = 4
-    data.loc[middling[data.d[middling] == 1][:3], ["site", "x"]] = 4, -3.0  # against the odds
-    formula = "y ~ d | g | x + factor(site)"
-    assert not said(cd.decompose(formula, data), NoteKind.ABSENT_LEVEL)
-    trimmed = cd.decompose(formula, data, trim=0.1)
-    assert "No row with d = 1 has factor(site) = 4" in said(trimmed)
-
-
 def test_trimming_is_advised_only_where_it_helps():
     data = drawn(pull=lambda r: 2.2 * r.x)
     (advice,) = re.findall(

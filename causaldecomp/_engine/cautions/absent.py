@@ -31,7 +31,8 @@ class Absences:
         self.factors: set[str] = set()
         """Those that a note names, or of which trimming has left some level no row to predict."""
         rows = slice(None) if kept is None else kept
-        lone = LoneLevels(None if sample.dependent is None else sample.dependent[rows])
+        clusters = None if sample.dependent is None else sample.dependent[rows]
+        lone = LoneLevels(clusters, sample.weights[rows])
         for terms, cells, only in needs:
             for kinds in kinds_in(sample, terms):
                 width = len(kinds.labels)

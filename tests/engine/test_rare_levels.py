@@ -1,0 +1,100 @@
+"""A level that a cell lacks, or all but lacks, is named where predictions rest on it."""
+
+import numpy as np
+import pytest
+from caution_helpers import drawn, said
+
+import causaldecomp as cd
+from causaldecomp._notes import NoteKind
+
+OF_LEVELS = NoteKind.ABSENT_LEVEL, NoteKind.LONE_LEVEL
+
+
+def with_a_rare_level(in_treated, in_untreated):
+    data = drawn(1500)
+    has_it = data.groupby("d").cumcount() < np.where(data.d, in_treated, in_untreated)
+    return data.assign(k=has_it * 1)
+
+
+def on_levels(fit):
+    return "".join(said(fit, kind) for kind in OF_LEVELS)
+
+
+@pytest.mark.parametrize(
+    ("method", "formula"),
+    [
+        (cd.kob, "y ~ x + factor(site) | d"),
+        (cd.decompose, "y ~ d | g | x + factor(site)"),
+        (cd.slopes, "y ~ d | x | factor(site)"),
+    ],
+)
+def test_absent_levels_are_judged_among_the_rows_that_trimming_keeps(method, formula):
+    data = drawn(4000).assign(site=lambda rows: rows.index % 4)
+    data.loc[data.index[data.d == 1][:40], "site"] = 4
+    data.loc[data.index[data.d == 0][:40], "site"] = 5
+    assert "factor(site) = 4, so predictions for 40 rows" in said(method(formula, data))
+    trimmed = method(formula, data, trim=0.01)
+    assert trimmed.nobs == 4000 - 80
+    assert not said(trimmed, NoteKind.ABSENT_LEVEL) + said(trimmed, NoteKind.UNDETERMINED)
+
+
+@pytest.mark.parametrize("waves", [1, 5])
+@pytest.mark.parametrize(
+    ("in_a", "in_b", "is_lone"), [(1, 100, True), (1, 5, False), (3, 100, False)]
+)
+@pytest.mark.parametrize("vcov", ["influence", "robust"])
+def test_a_level_that_one_person_stands_for(vcov, in_a, in_b, is_lone, waves):
+    data = drawn(1200).assign(person=range(1200))
+    data["m"] = (data.groupby("g").cumcount() < np.where(data.g, in_b, in_a)) * 1
+    panel = data.loc[data.index.repeat(waves)].reset_index(drop=True)
+    cluster = "person" if waves > 1 else None
+    fit = cd.equalize("y ~ m | g", panel, groups=(0, 1), cluster=cluster, vcov=vcov)
+    text = said(fit, NoteKind.LONE_LEVEL)
+    assert (f"g = 0 has m = 1. Predictions for {in_b * waves} rows" in text) == is_lone
+    assert bool(text) == is_lone
+
+
+@pytest.mark.parametrize("in_a", [0, 1, 3])
+@pytest.mark.parametrize("usual", [0, 1])
+def test_a_number_that_hardly_varies_in_a_group(usual, in_a):
+    data = drawn(1200)
+    departs = data.groupby("g").cumcount() < np.where(data.g, 100, in_a)
+    data["m"] = usual + departs * (1 + data.index % 3)
+    text = said(cd.equalize("y ~ m | g", data, groups=(0, 1)))
+    assert (f"No row with g = 0 has m other than {usual}," in text) == (in_a == 0)
+    assert (f"Only one row with g = 0 has m other than {usual}." in text) == (in_a == 1)
+
+
+def test_a_level_that_trimming_takes_from_one_cell_is_named():
+    data = drawn(4000, pull=lambda r: 1.5 * r.x).assign(site=lambda rows: rows.index % 4)
+    middling = data.index[data.x.abs() < 0.2]
+    data.loc[middling[data.d[middling] == 0][:6], "site"] = 4
+    data.loc[middling[data.d[middling] == 1][:3], ["site", "x"]] = 4, -3.0  # against the odds
+    formula = "y ~ d | g | x + factor(site)"
+    assert not said(cd.decompose(formula, data), NoteKind.ABSENT_LEVEL)
+    trimmed = cd.decompose(formula, data, trim=0.1)
+    assert "No row with d = 1 has factor(site) = 4" in said(trimmed)
+
+
+@pytest.mark.parametrize(("rows", "weight", "is_lone"), [(150, 0.02, False), (10, 10.0, True)])
+def test_a_lone_level_counts_for_the_weight_that_rests_on_it(rows, weight, is_lone):
+    data = with_a_rare_level(rows, 1)
+    data["w"] = 1e6 * np.where(data.k & data.d, weight, 1.0)
+    assert bool(on_levels(cd.kob("y ~ x + k | d", data, weights="w"))) == is_lone
+    assert bool(on_levels(cd.kob("y ~ x + k | d", data))) != is_lone
+
+
+@pytest.mark.parametrize("in_untreated", [0, 1])
+def test_an_offset_has_no_levels_to_learn(in_untreated):
+    data = with_a_rare_level(150, in_untreated)
+    assert on_levels(cd.kob("y ~ x + k | d", data))
+    assert not on_levels(cd.kob("y ~ x + offset(k) | d", data))
+
+
+@pytest.mark.parametrize("in_untreated", [0, 1])
+@pytest.mark.parametrize(("term", "is_named"), [("", False), ("+ k", True), ("+ factor(k)", True)])
+def test_a_level_matters_only_if_some_model_uses_it(term, is_named, in_untreated):
+    data = with_a_rare_level(150, in_untreated)
+    formulas = {"outcome": f"d * (g + x {term})", "propensity": "g + x"}
+    fit = cd.decompose("y ~ d | g | x + k", data, formulas=formulas)
+    assert bool(on_levels(fit)) == is_named
