@@ -54,6 +54,7 @@ class NoteKind(Enum):
     OUTSIDE_SUPPORT = auto()
     RARE_VERSION = auto()
     COARSE_BINS = auto()
+    TRIMMED_HEAP = auto()
 
     # The survey design, resamples and imputations
     FEW_CLUSTERS = auto()

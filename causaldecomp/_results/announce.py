@@ -34,6 +34,7 @@ _TOPICS = {
     NoteKind.SEPARATION: "probabilities of 0 or 1",
     NoteKind.OUTSIDE_SUPPORT: "no common support",
     NoteKind.RARE_VERSION: "a rare version",
+    NoteKind.TRIMMED_HEAP: "a heap beside the bound of trim",
     NoteKind.LONELY_STRATUM: "a stratum with one cluster",
     NoteKind.NEGATIVE_REPLICATES: "negative replicate weights",
     NoteKind.REPLICATE_PATTERN: "the replicate method",

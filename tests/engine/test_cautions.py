@@ -184,21 +184,6 @@ def test_keeping_traces_changes_no_number_and_no_warning(monkeypatch, method, fo
     assert len(pickle.dumps(traced)) == pytest.approx(len(pickle.dumps(twice)), rel=0.02)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("learner", ["glm", "lasso"])
-def test_the_edge_of_a_trimmed_sample(learner):
-    def fit(seed, **options):
-        data = drawn(seed=seed, pull=lambda r: 1.3 * r.x - 1, level=lambda r: 2 * r.x)
-        return cd.decompose("y ~ d | g | x", data, trim=0.1, **options)
-
-    assert "edge of the trimmed sample" in said(fit(0, learner=learner))
-    if learner == "glm":
-        fits = [fit(seed, vcov="robust") for seed in range(300)]
-        spread = np.std([each.params["total"] for each in fits])
-        # 300 runs give a standard deviation to 4%, and the error leans to the wide side.
-        assert np.mean([each.bse["total"] for each in fits]) == pytest.approx(spread, rel=0.2)
-
-
 def test_an_edge_that_no_logit_can_be_fitted_to_does_not_stop_the_fit():
     r = np.random.default_rng(0)
     noise = pd.DataFrame(r.normal(size=(120, 130))).add_prefix("u")

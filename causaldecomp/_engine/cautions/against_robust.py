@@ -14,10 +14,10 @@ from ..._messages import CausalDecompError, listing
 from ..._notes import MUCH_LARGER, TOO_NARROW, Note, NoteKind
 from ..._nuisance.crossfit import Fitter, Fold
 from ..._types import Array
+from ..edge import trims_by_estimate
 from ..estimator import Build, Estimator, SampleFit
 from ..keys import Key
 from ..overlap import Overlap
-from ..robust import trims_by_estimate
 from .imbalance import is_imbalanced
 from .leverage import has_high_leverage, has_small_cells, is_sure_to_be_thin
 from .ratios import Default, Ratios, Test, ratios_in, ratios_of
@@ -126,7 +126,7 @@ class AgainstRobust:
         """Empty if the sample is too short for one, or the models cannot be fitted to it."""
         with suppress(CausalDecompError):
             if part := subsample_of(self._estimator, fitter, self._build, variances):
-                return ratios_in(part)
+                return ratios_in(part, self._estimator)
         return []
 
     def _error(self, scores: Array) -> float:

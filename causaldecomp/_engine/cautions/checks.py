@@ -30,6 +30,7 @@ from .missed import Searches, missed_terms
 from .overshoot import overshooting_weights
 from .scores import Scores
 from .shrinkage import shrunk_too_far
+from .trimmed_heap import trimmed_heap
 
 _OF_THIN_DATA = NoteKind.POOR_OVERLAP, NoteKind.FEW_EFFECTIVE_ROWS, NoteKind.FEW_CLUSTERS
 
@@ -51,6 +52,7 @@ class Checks:
         warnings = [note for note in of_scores if note.serious]
         if any_of(warnings, NoteKind.ROBUST_IS_LARGER):  # it speaks of all the terms
             notes = [note for note in notes if note.kind is not NoteKind.ROBUST_IS_LARGER]
+        notes += _if_possible(partial(trimmed_heap, self._estimator, fit, self._aside))
         if self._against_robust.wants_traces:
             for score in scores_in(fit.estimates.values()):
                 score.trace = None

@@ -11,9 +11,9 @@ from ..._inference.estimate import Estimate, Score, accumulate, scores_in, total
 from ..._inference.traced import scores_of_models
 from ..._nuisance.crossfit import Fitter
 from ..._types import Array
+from ..edge import Edge, trims_by_estimate
 from ..estimator import Estimator
 from ..keys import MAIN, Key
-from ..robust import Edge, trims_by_estimate
 from .subsample import Subsample
 
 Test = dict[Key, float]
@@ -34,14 +34,20 @@ class Default:
     """Those that are at hand."""
 
 
-def ratios_in(part: Subsample) -> Ratios:
+def ratios_in(part: Subsample, whole: Estimator) -> Ratios:
     traced = part.estimator.traces_robust_errors
     fit = part.estimator.estimate(part.fitter if traced else replace(part.fitter, robust=False))
-    return ratios_of(part.estimator, part.fitter, Default(fit.estimates, part.error, traced))
+    default = Default(fit.estimates, part.error, traced)
+    return ratios_of(part.estimator, part.fitter, default, whole)
 
 
-def ratios_of(estimator: Estimator, fitter: Fitter, default: Default) -> Ratios:
-    """Unless the fitter is robust, only the edge of trimming is added."""
+def ratios_of(
+    estimator: Estimator, fitter: Fitter, default: Default, whole: Estimator | None = None
+) -> Ratios:
+    """Unless the fitter is robust, only the edge of trimming is added.
+
+    The estimator may be that of a subsample of the `whole`.
+    """
     models, size = estimator.models, estimator.sample.size
     of_terms = dict(default.scores)
     checked = _checked(default.estimates, estimator.tested)
@@ -58,7 +64,7 @@ def ratios_of(estimator: Estimator, fitter: Fitter, default: Default) -> Ratios:
             scores = [Score(accumulate(each.parts.items(), size)) for each in contrasts]
         _add_models(scores, contrasts)
     if trims_by_estimate(models, fitter):
-        Edge(models, fitter).add_to(scores)
+        Edge(models, fitter, (whole or estimator).models).add_to(scores)
     return [
         (test, default.error(after.values) / own)
         for test, after, own in zip(tests, scores, before, strict=True)
