@@ -22,7 +22,7 @@ from .cautions.absent import Absences
 from .cautions.checks import Checks
 from .cautions.design import few_clusters, jackknife_at_quantiles, unequal_imputations
 from .cautions.fitting import fitting_troubles, learner_caveats
-from .cautions.overlap import overlap_notes
+from .cautions.overlap import FEWEST_ROWS, FEWEST_TO_LEARN, overlap_notes
 from .dataset import Dataset, naming_level
 from .estimator import Build, Estimator, SampleFit
 from .keys import MAIN, Key
@@ -35,7 +35,6 @@ from .splitting import Resampler, fitter_for, follow_up_fitter
 from .vanishing import without_noise
 
 _MOST_BATCHES = 50
-_FEW_ROWS, _FEWEST_ROWS = 30, 10
 
 
 def fit(specification: Specification[Settings]) -> FitRecord[Settings]:
@@ -199,7 +198,7 @@ class _Driver:
         own.estimates = without_noise(estimator, own.estimates)
         if own.overlap is not None and fitter.describes:
             # Among parametric models, the comparison with robust errors judges thin cells.
-            fewest = _FEWEST_ROWS if models.all_parametric else _FEW_ROWS
+            fewest = FEWEST_ROWS if models.all_parametric else FEWEST_TO_LEARN
             own.notes += overlap_notes(estimator.overlap_to_judge(own.overlap), fewest)
             own.notes += checks.notes(own) if checks else []
         own.checks.clear()  # they hold the models, and the fit itself
@@ -214,7 +213,7 @@ class _Driver:
         names = names_of([each.sample for each in estimators], self.options.by)
         for estimator, own, name in zip(estimators, split, names, strict=True):
             models = estimator.models
-            absences = Absences(estimator.sample, models.levels_to_learn, own.kept)
+            absences = Absences(estimator.sample, models.needed_levels, own.kept)
             found = [
                 *estimator.notes,
                 *absences.notes,

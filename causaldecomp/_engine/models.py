@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .. import _limits
-from .._formula.grammar import Term, Terms, factors_of
+from .._formula.grammar import Terms
 from .._formula.levels import Levels
 from .._formula.matrices import OBSERVED
 from .._formula.variables import Setting
@@ -74,19 +74,6 @@ class NuisanceModels(ABC):
     @property
     def any_parametric(self) -> bool:
         return any(model.is_parametric for model in self.declared)
-
-    @property
-    def levels_to_learn(self) -> list[NeededLevels]:
-        """The `needed_levels`, less offsets and the variables that `formulas=` leave out of all."""
-        columns_of = self.sample.columns_of
-        used = columns_of(term for model in self.declared for term in model.features.terms)
-        may_use_any = any(model.supplied is not None for model in self.declared)
-
-        def learned(terms: Terms) -> Terms:
-            singles = (Term.of(factor) for factor in factors_of(terms) if not factor.is_offset)
-            return tuple(term for term in singles if may_use_any or columns_of([term]) <= used)
-
-        return [needs._replace(terms=learned(needs.terms)) for needs in self.needed_levels]
 
     def terms(self, role: str, default: Terms) -> Terms:
         return self.sample.roles.overrides.get(role, default)

@@ -14,6 +14,7 @@ from .._notes import Note, NoteKind
 from .._nuisance.crossfit import Fold, Probe, PseudoOutcome
 from .._nuisance.model import Model
 from .._types import Array
+from .cautions.absent import NeededLevels, learned_apart
 from .models import NuisanceModels
 from .weighting import chance_of, inverse, stabilized
 
@@ -34,7 +35,7 @@ class OutcomeByLevel:
         """If `formula_is_whole`, the user's formula describes one model for all levels."""
         sample, roles = models.sample, models.sample.roles
         self.codes = range(len(treatment.labels)) if codes is None else codes
-        self._treatment = treatment
+        self._sample, self._default, self._treatment = sample, default, treatment
         self.labels: list[Any] = [treatment.labels[code] for code in self.codes]
         own = roles.overrides.get(role)
         has_treatment = roles.columns_of(own or ()) >= roles.columns_of(roles.explaining)
@@ -72,6 +73,14 @@ class OutcomeByLevel:
         if self._at is not None or self.models[0].supplied is not None:
             return fold.predict(self.models[0], self._at)
         return as_columns([fold.predict(model) for model in self.models])
+
+    def needed_levels(self, but: Terms = ()) -> NeededLevels:
+        """What each level of the treatment must show of the covariates."""
+        model, sample = self.models[0], self._sample
+        terms = self._default if model.supplied is not None else model.features.terms
+        if self._at is not None:
+            terms = learned_apart(sample, model, sample.roles.explaining)
+        return NeededLevels(tuple(t for t in terms if t not in but), self._treatment, self.codes)
 
     def columns(self, predictions: Array) -> dict[Any, Array]:
         return dict(zip(self.labels, plain(predictions).T, strict=True))

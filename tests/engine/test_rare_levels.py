@@ -40,7 +40,8 @@ def test_absent_levels_are_judged_among_the_rows_that_trimming_keeps(method, for
 
 @pytest.mark.parametrize("waves", [1, 5])
 @pytest.mark.parametrize(
-    ("in_a", "in_b", "is_lone"), [(1, 100, True), (1, 5, False), (3, 100, False)]
+    ("in_a", "in_b", "is_lone"),
+    [(1, 100, True), (1, 5, False), (3, 100, True), (3, 20, False), (6, 300, False)],
 )
 @pytest.mark.parametrize("vcov", ["influence", "robust"])
 def test_a_level_that_one_person_stands_for(vcov, in_a, in_b, is_lone, waves):
@@ -50,7 +51,7 @@ def test_a_level_that_one_person_stands_for(vcov, in_a, in_b, is_lone, waves):
     cluster = "person" if waves > 1 else None
     fit = cd.equalize("y ~ m | g", panel, groups=(0, 1), cluster=cluster, vcov=vcov)
     text = said(fit, NoteKind.LONE_LEVEL)
-    assert (f"g = 0 has m = 1. Predictions for {in_b * waves} rows" in text) == is_lone
+    assert (f"m = 1. Predictions for {in_b * waves} rows" in text) == is_lone
     assert bool(text) == is_lone
 
 
@@ -98,3 +99,55 @@ def test_a_level_matters_only_if_some_model_uses_it(term, is_named, in_untreated
     formulas = {"outcome": f"d * (g + x {term})", "propensity": "g + x"}
     fit = cd.decompose("y ~ d | g | x + k", data, formulas=formulas)
     assert bool(on_levels(fit)) == is_named
+
+
+@pytest.mark.parametrize("in_untreated", [0, 1])
+@pytest.mark.parametrize(("outcome", "is_named"), [("d * (x + k)", True), ("d * x + k", False)])
+@pytest.mark.parametrize("covariates", ["x", "x + k"])
+def test_the_outcome_models_own_formula_decides(covariates, outcome, is_named, in_untreated):
+    data = with_a_rare_level(150, in_untreated)
+    fit = cd.decompose(f"y ~ d | g | {covariates}", data, formulas={"outcome": f"g + {outcome}"})
+    assert bool(on_levels(fit)) == is_named
+
+
+@pytest.mark.parametrize(
+    "mediator", ["k", "I(k + 1)", "I(2 - k)", "I(k * (5 + years))", "factor(k)"]
+)
+@pytest.mark.parametrize("in_b", [150, 600])
+def test_a_lone_value_is_named_once_however_it_is_coded(mediator, in_b):
+    data = with_a_rare_level(in_b, 1)
+    text = on_levels(cd.equalize(f"y ~ {mediator} | d", data, groups=(0, 1)))
+    assert text.count("Only one row with d = 0") == 1
+    assert f"Predictions for {in_b} rows" in text
+
+
+def test_a_square_gets_no_warning_of_its_own():
+    data = with_a_rare_level(150, 1).eval("m = k * (1 + years)")
+    assert on_levels(cd.kob("y ~ m + I(m^2) | d", data)).count("Only one row") == 1
+
+
+@pytest.mark.parametrize("terms", ["u * v", "interaction(u, v)"])
+def test_a_lone_combination_of_common_levels(terms):
+    data = (
+        with_a_rare_level(150, 1).eval("u = k == 1 or trade == 1").eval("v = k == 1 or trade == 2")
+    )
+    assert "Predictions for 150 rows" in on_levels(
+        cd.equalize(f"y ~ {terms} | d", data, groups=(0, 1))
+    )
+    assert not on_levels(cd.equalize("y ~ u + v | d", data, groups=(0, 1)))
+
+
+def test_common_effects_need_no_level_in_each_group():
+    data = with_a_rare_level(150, 1)
+    assert not on_levels(cd.equalize("y ~ k | d", data, groups=(0, 1), estimator="regression"))
+
+
+@pytest.mark.parametrize("reference", ["b", "pooled"])
+@pytest.mark.parametrize(("rows", "warning"), [(1, "Only one row"), (4, "Poor overlap")])
+def test_threefold_needs_the_levels_in_both_groups(rows, warning, reference):
+    data = with_a_rare_level(200, rows)
+    fit = cd.kob("y ~ x + k | d", data, groups=(0, 1), estimator="regression", reference=reference)
+    assert not said(fit)
+    with pytest.warns(cd.CausalDecompWarning) as caught:
+        fit.threefold()
+    assert any(warning in str(each.message) for each in caught)

@@ -29,7 +29,7 @@ def kob(terms, data, outcome="y", **options):
 @pytest.mark.parametrize("constant", [0, 7])
 def test_a_number_that_is_constant_in_the_rows_gets_zero(terms, outcome, constant):
     data = people().eval(f"stay = g * (k * 5 + x) + {constant}")
-    with warned("cannot show the effect of stay"):
+    with warned(f"No row with g = 0 has stay other than {constant}"):
         fit = kob(terms, data, outcome)
     assert_same(fit, kob("x", data, outcome), 1e-7)
 

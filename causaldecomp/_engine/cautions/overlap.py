@@ -10,6 +10,8 @@ from ..._notes import TOO_NARROW, Note, NoteKind
 from ..._types import Array
 from ..overlap import Overlap
 
+FEWEST_ROWS, FEWEST_TO_LEARN = 10, 30
+"""The effective rows that a cell needs: for parametric models, and for machine learners."""
 _TRIMS = (0.01, 0.02, 0.05, 0.1)
 _MOST_TRIMMED = 0.25
 _UNMATCHED, FAR_UNMATCHED = 0.05, 0.25

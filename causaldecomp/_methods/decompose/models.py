@@ -59,7 +59,7 @@ class Models(NuisanceModels):
         self.weighting = self.declare(
             "propensity", covariates, treatment, in_denominator=True, decides_trimming=True
         )
-        self.needed_levels.append(NeededLevels(covariates, treatment))
+        self.needed_levels.append(self.outcome.needed_levels())
         self.nested, self.quantiles = bool(roles.within), settings.quantiles
         if roles.within:
             self._declare_models_given_q()

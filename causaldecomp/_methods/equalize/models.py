@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._engine.cautions.absent import NeededLevels
+from ..._engine.cautions.absent import NeededLevels, learned_apart
 from ..._engine.cautions.terms import extra_terms, omitted_terms
 from ..._engine.cells import Cells
 from ..._engine.models import SECOND_PART, NuisanceModels
@@ -16,6 +16,7 @@ from ..._formula.grammar import Terms, crossed, union
 from ..._messages import CausalDecompError
 from ..._nuisance.crossfit import Fold
 from ..._nuisance.features import Basis
+from ..._nuisance.model import Model
 from ..._types import Array
 from .imputation import imputer
 
@@ -49,11 +50,18 @@ class Models(NuisanceModels):
             decides_trimming=True,
             stand_in=not weighted,
         )
-        self.needed_levels += [
-            NeededLevels(roles.within, groups),
-            NeededLevels(roles.explaining, groups, sorted({a for a, _ in sample.pairs})),
-        ]
+        self.needed_levels.append(NeededLevels(roles.within, groups))
         self.notes += support_notes(sample)
+
+    def _need_mediators_of(self, outcome: Model) -> None:
+        """Each group a needs b's levels of those mediators whose effects it learns by itself."""
+        sample, terms = self.sample, self.sample.roles.explaining
+        if outcome.supplied is None:
+            mediators = sample.columns_of(terms)
+            apart = learned_apart(sample, outcome, (sample.group_term, sample.roles.group))
+            terms = tuple(term for term in apart if sample.columns_of([term]) & mediators)
+        equalized = sorted({a for a, _ in sample.pairs})
+        self.needed_levels.append(NeededLevels(terms, sample.groups, equalized))
 
 
 class ImputationModels(Models):
@@ -63,6 +71,7 @@ class ImputationModels(Models):
         super().__init__(sample, options, weighted=True)
         roles, terms = sample.roles, outcome_terms(sample)
         self.imputer = imputer(self, terms, stand_in=False)
+        self._need_mediators_of(self.imputer.outcome)
         self.parametric_imputer, self.parametric_group = self.imputer, self.weighting
         if not self.all_parametric:
             self.parametric_group = self.declare(

@@ -44,6 +44,7 @@ class DoublyRobustModels(Models):
         roles, variables = sample.roles, sample.variables
         main = union(roles.within, roles.adjusting, roles.explaining)
         self.outcome = self.declare("outcome", outcome_terms(sample), sample.outcome)
+        self._need_mediators_of(self.outcome)
         used = union(self.outcome.features.terms, self.terms("ratio", main))
         self._confounders = find_confounders(sample, used)
         self._of_confounders = confounder_models(self, self._confounders, chained=True)

@@ -4,7 +4,6 @@ import itertools
 
 import numpy as np
 
-from ..._engine.cautions.absent import NeededLevels
 from ..._engine.cells import Cells
 from ..._engine.models import NuisanceModels
 from ..._engine.options import Options
@@ -39,7 +38,7 @@ class Models(NuisanceModels):
         self.weighting = self.declare(
             "propensity", covariates, versions, in_denominator=True, decides_trimming=True
         )
-        self.needed_levels.append(NeededLevels(adjusting, versions, needed))
+        self.needed_levels.append(self.outcome.needed_levels(but=(sample.group_term,)))
         fewest = np.bincount(versions.codes)[needed].min()
         if fewest < _FEW_TO_LEARN_FROM and not isinstance(options.learner["outcome"], Parametric):
             text = (

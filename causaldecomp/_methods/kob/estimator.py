@@ -40,7 +40,7 @@ from .settings import FollowUp, Settings
 from .shared_terms import shared_term
 from .split import INTERCEPT, Parts, Split, groups_of, means_of
 from .thin_parts import thin_parts
-from .threefold import missed_as_reference
+from .threefold import troubles_as_reference
 from .unseen import unseen_tail
 
 
@@ -187,7 +187,7 @@ class Kob(Estimator):
             if reference != self._settings.reference:
                 settings = replace(self._settings, reference=reference, follow_up=None)
                 twofold = Kob(self.sample, self.models.options, settings)
-                notes += missed_as_reference(twofold, self.sample.groups.describe(g), fitter)
+                notes += troubles_as_reference(twofold, self.sample.groups.describe(g), fitter)
         return notes
 
     def _key(self, table: str, term: str, measure: Measure, **labels: Any) -> Key:

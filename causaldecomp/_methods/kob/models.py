@@ -70,10 +70,9 @@ class Models(NuisanceModels):
         """For the tables that refit, the models that leave out some terms."""
         if self.full.cells is not None:
             self.notes += self.full.cells.notes(sample.weights)
-        elif not settings.pools:
-            # Only a group whose coefficients are used needs the other's levels.
-            priced = [settings.reference_group] if settings.one_reference else None
-            self.needed_levels.append(NeededLevels(terms, sample.groups, priced))
+        elif priced := settings.priced_groups:
+            role = "group" if self.full.outcome is None else "outcome"
+            self.needed_levels.append(NeededLevels(self.terms(role, terms), sample.groups, priced))
 
     def predict(self, fold: Fold) -> dict[str, Array]:
         """For the mean. An estimate fits the outcome model anew for each measure."""

@@ -61,6 +61,13 @@ class Settings:
         return A if self.reference == "a" else B
 
     @property
+    def priced_groups(self) -> list[int]:
+        """Those whose own outcomes are carried over to the other's characteristics."""
+        if self.follow_up is FollowUp.THREEFOLD or not (self.one_reference or self.pools):
+            return [B, A]
+        return [self.reference_group] if self.one_reference else []
+
+    @property
     def ranks(self) -> bool:
         return self.scale == "rank"
 

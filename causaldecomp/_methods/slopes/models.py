@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from ..._engine.cautions.absent import NeededLevels
 from ..._engine.cautions.terms import extra_terms
 from ..._engine.cells import Cells
 from ..._engine.models import NuisanceModels
@@ -96,7 +95,7 @@ class Models(NuisanceModels):
                 learner=learner,
                 rows=eligible,
             )
-        self.needed_levels.append(NeededLevels(roles.adjusting, treatment, self.codes))
+        self.needed_levels.append(self.outcome.needed_levels(but=curve))
 
     def predict(self, fold: Fold) -> dict[Any, Array]:
         """Under a level's code stands τ(d, G), the mean of its pseudo-outcome, if it is needed."""
