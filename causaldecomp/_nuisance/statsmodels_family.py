@@ -71,9 +71,13 @@ class StatsmodelsFamily(Family):
         mean, possible = self._mean(index)
         # The identity link extrapolates as least squares does. Others pass a pole or turn back.
         if self._link_power != 1 and (count := int((~possible).sum())):
+            safe = "logit" if self.is_binomial else "log"
+            advice = f"Use a link that cannot, such as the {safe}."
+            if self.has_unit:  # the log itself fails only where the fit runs away
+                advice = 'The outcome may be zero in all rows of some kind. Use "poisson".'
             raise CausalDecompError(
                 f"A model that is {self.name} predicts an impossible mean for {counted(count)}. "
-                f"Use a link that cannot, such as the {'logit' if self.is_binomial else 'log'}."
+                f"{advice}"
             )
         return mean
 

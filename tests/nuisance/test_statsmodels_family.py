@@ -138,6 +138,11 @@ def test_a_family_that_does_not_suit_is_refused(learner, shift, message):
         cd.kob("y ~ x1 | group", spending().assign(y=lambda d: d.y + shift), learner=learner)
 
 
+def test_a_log_link_that_runs_away_is_not_advised_a_log_link():
+    with refused('may be zero in all rows of some kind. Use "poisson"'):
+        StatsmodelsFamily(GAMMA).mean(np.array([0.0, 1000.0]))
+
+
 def test_impossible_means_and_targets_are_refused():
     data = spending()
     far = data.assign(x1=data.x1 + 1000 * (data.group == "a") * (-1) ** data.index.to_numpy())
