@@ -1,6 +1,7 @@
 """What a fit says where a skewed or rare outcome hides its own trouble."""
 
 import re
+import warnings
 
 import numpy as np
 import pytest
@@ -170,3 +171,19 @@ def test_a_large_group_without_an_event_is_named_and_nothing_else(
     assert fit.bse[term] == 0
     assert "y has one value only where race = black" in said(fit)
     assert len(fit.notes) == 1
+
+
+@pytest.mark.parametrize("events", [1, 3, 12])
+@pytest.mark.parametrize("coded", ["100 * y", "1 + y", "2 - y"])
+def test_few_events_are_few_however_they_are_coded(coded, events):
+    def warnings_of(data):
+        fit = cd.decompose("y ~ d | g | x", data, learner={"outcome": "ols"})
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            fit.by_group()
+        return said(fit), [str(each.message) for each in caught]
+
+    data = rare(events)
+    as_zero_and_one = warnings_of(data)
+    assert "have the rarer value" in as_zero_and_one[1][0]
+    assert warnings_of(data.eval(f"y = {coded}")) == as_zero_and_one

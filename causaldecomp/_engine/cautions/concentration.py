@@ -8,11 +8,11 @@ import numpy as np
 from ..._inference.design import by_cluster, design_effect
 from ..._messages import listing, percent
 from ..._notes import TOO_NARROW, Note, NoteKind
-from ..._nuisance.learner import kind_of
 from ..._types import Array
 from ..keys import Key
 from ..overlap import Overlap
 from ..weighting import effective_count
+from .events import events_in
 from .overlap import helpful_trim
 
 _THIN_ROWS, _THIN_ROWS_OF_A_SPREAD = 25, 50
@@ -119,7 +119,7 @@ def long_tails(thin: Thin, outcome: Array) -> list[Note]:
     """
     if not thin.scores:
         return []
-    binary = kind_of(outcome) == "binary"
+    binary = events_in(outcome) is not None
     most = _SKEW_OF_EVENTS if binary else _SKEW
     lopsided = len(outcome) * _squared_skewness(outcome - outcome.mean()) > _SKEWED_OUTCOME
     skewed = [

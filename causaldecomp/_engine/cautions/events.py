@@ -9,7 +9,6 @@ from ..._formula.levels import Levels
 from ..._inference.design import design_effect
 from ..._messages import listing
 from ..._notes import TOO_NARROW, Note, NoteKind
-from ..._nuisance.learner import kind_of
 from ..._types import Array
 from ..overlap import Overlap
 from ..sample import Sample
@@ -17,7 +16,16 @@ from ..sample import Sample
 _FEW_EVENTS = 7
 """The count is what tells: the intervals that miss come from the samples with the fewest."""
 _MUCH_LARGER = 1.3
+_GLANCE = 20
 _POOL = "Pool more data, or merge small groups."
+
+
+def events_in(outcome: Array) -> Array | None:
+    """Whether each row has the higher of two values, such as 1 and 2. None if there are more."""
+    if len(np.unique(outcome[:_GLANCE])) > 2:
+        return None
+    is_higher = outcome == outcome.max()
+    return is_higher if (is_higher | (outcome == outcome.min())).all() else None
 
 
 def constant_in_groups(sample: Sample, weights: Array) -> list[Note]:
@@ -68,14 +76,16 @@ def few_events_in_groups(sample: Sample, weights: Array) -> list[Note]:
 
     That is Agresti and Caffo's interval.
     """
-    if not sample.pairs or kind_of(sample.outcome) != "binary":
+    if not sample.pairs or (events := events_in(sample.outcome)) is None:
         return []
     codes, count = sample.groups.codes, len(sample.groups.labels)
     mass, squares, ones = (
-        np.bincount(codes, weights * each, count) + 1e-150 for each in (1, weights, sample.outcome)
+        np.bincount(codes, weights * each, count) + 1e-150 for each in (1, weights, events)
     )
     rate = np.minimum(ones / mass, 1)
-    rows = mass**2 / squares / _rows_that_count_as_one(sample, weights, rate)
+    rows = mass**2 / squares
+    if sample.dependent is not None:  # over all groups, as a few events can't show if they last
+        rows /= design_effect(weights * (events - rate[codes]), sample.dependent)
     steadier = (rate * rows + 2) / (rows + 4)
     usual, adjusted = rate * (1 - rate) / rows, steadier * (1 - steadier) / (rows + 4)
     few = {
@@ -93,10 +103,10 @@ def few_events_in_groups(sample: Sample, weights: Array) -> list[Note]:
 
 def few_events(sample: Sample, overlap: Overlap, if_treated: bool) -> list[Note]:
     """In each group at each level of the treatment or, `if_treated`, at each but the first."""
-    if overlap.groups is None or kind_of(sample.outcome) != "binary":
+    if overlap.groups is None or (is_event := events_in(sample.outcome)) is None:
         return []
     counted = _one_to_a_cluster(sample, overlap)
-    ones = overlap.sums(sample.outcome * counted)
+    ones = overlap.sums(is_event & counted)
     events = np.minimum(ones, overlap.sums(counted) - ones)
     few = [
         f"{overlap.describe(group, level)} ({events[group, level]:.0f})"
@@ -120,10 +130,3 @@ def _one_to_a_cluster(sample: Sample, overlap: Overlap) -> Array:
     kinds = {"cluster": sample.dependent, "outcome": sample.outcome, "used": used}
     cells = {"group": overlap.group_codes, "level": overlap.levels.codes}
     return np.asarray(used & ~pd.DataFrame(kinds | cells).duplicated().to_numpy())
-
-
-def _rows_that_count_as_one(sample: Sample, weights: Array, rates: Array) -> float:
-    """Over all groups, since one with hardly any events can't show how long they last."""
-    if sample.dependent is None:
-        return 1.0
-    return design_effect(weights * (sample.outcome - rates[sample.groups.codes]), sample.dependent)
