@@ -210,6 +210,14 @@ def test_a_tables_axis_says_what_it_holds(wages):
     assert cd.plot(wages.models()).get_yticklabels()[0].get_text() == "education"
 
 
+def test_a_coefficient_without_an_estimate_says_so(wages):
+    table = wages.models()
+    assert not cd.plot(table).texts
+    table.loc[table["variable"] == "education", ["estimate", "conf_low", "conf_high"]] = np.nan
+    (remark,) = cd.plot(table).texts
+    assert (remark.get_text(), remark.get_position()[1]) == ("not determined", 0)
+
+
 def test_bounds_are_drawn_within_their_intervals(one):
     bounds = one.sensitivity().bounds(0.05, 0.05)
     _, thick = cd.plot(bounds).collections

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 SOURCE = "source"
 """The column that names each of several tables or results."""
+_REMARK: dict[str, Any] = {"color": canvas.GREY, "style": "italic", "va": "center"}
 
 
 def without_levels(table: pd.DataFrame) -> pd.DataFrame:
@@ -119,6 +120,9 @@ def panel(
                     heights, own["lower"], own["upper"], color=style["color"], lw=6, alpha=0.4
                 )
             ax.plot(own["estimate"], heights, ls="", markersize=5, label=plain(name), **style)
+    for row in table["row"][table.groupby("row")["estimate"].transform("count") == 0].unique():
+        across = ax.get_yaxis_transform()
+        ax.text(0.02, rows.index(row), "not determined", transform=across, **_REMARK)
     canvas.name_rows(ax, [look.labels.get(row, row) for row in rows])
     if len(present) > 2:
         for row in range(1, len(rows), 2):
