@@ -13,7 +13,10 @@ _ROUNDING = 1e-8
 
 
 def large_biases(
-    sample: Sample, biases: Mapping[Key, float], estimates: Mapping[Key, Estimate]
+    sample: Sample,
+    biases: Mapping[Key, float],
+    estimates: Mapping[Key, Estimate],
+    large: float = LARGE,
 ) -> str:
     """The worst first, as in "0.02 in selection". Empty if there is none."""
     errors = {key: sample.rough_error(estimates[key]) for key in biases}
@@ -21,6 +24,6 @@ def large_biases(
     sizes = {key: abs(biases[key]) / error for key, error in errors.items() if error > least}
     worded: dict[str, str] = {}
     for key in sorted(sizes, key=sizes.__getitem__, reverse=True):
-        if sizes[key] > LARGE:
+        if sizes[key] > large:
             worded.setdefault(key.name, f"{roughly(abs(biases[key]))} in {key.name}")
     return listing(worded.values(), quote=False, most=4) if worded else ""

@@ -55,7 +55,7 @@ class _Curves(Slopes):
     def estimate(self, fitter: Fitter) -> SampleFit:
         models = self.models
         found = fitter.crossfit(models.predict, nested=models.nested)
-        signals, _ = self._signals(found, fitter)
+        signals, _, _ = self._signals(found, fitter)
         return SampleFit(
             {
                 Key(_TABLE, models.background_name, name, level=float(at)): height

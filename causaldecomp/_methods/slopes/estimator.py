@@ -22,6 +22,7 @@ from ..._notes import Note, NoteKind
 from ..._nuisance.crossfit import Fitter
 from ..._types import Array
 from . import equations
+from .log_odds import bent_log_odds
 from .marginal import missed_given_background
 from .models import Models, Settings
 
@@ -45,7 +46,7 @@ class Slopes(Estimator):
     def estimate(self, fitter: Fitter) -> SampleFit:
         models, weights, treatment = self.models, fitter.weights, self.treatment
         found = fitter.crossfit(models.predict, nested=models.nested)
-        signals, notes = self._signals(found, fitter)
+        signals, means, notes = self._signals(found, fitter)
         everyone = Population(weights)
         slope = {name: everyone.slope(each, models.background) for name, each in signals.items()}
         tests = equations.equalizer_tests
@@ -66,6 +67,9 @@ class Slopes(Estimator):
         fit.checks.append(
             partial(missed_given_background, models, found, weights, logit=self._settings.logit)
         )
+        if self._settings.logit:
+            values = {name: plain(each) for name, each in signals.items()}
+            fit.checks.append(partial(bent_log_odds, models, values, means, estimates, weights))
         return fit
 
     def may_understate_errors(self, fit: SampleFit) -> bool:
@@ -85,16 +89,18 @@ class Slopes(Estimator):
 
     def _signals(
         self, found: Mapping[Any, Array], fitter: Fitter
-    ) -> tuple[dict[str, Array], list[Note]]:
-        """What is regressed on G, for each slope."""
+    ) -> tuple[dict[str, Array], dict[str, Array], list[Note]]:
+        """What is regressed on G for each slope and, on the logit scale, its model's means."""
         models, treatment, previous = self.models, self.treatment, self.models.previous
         weights = fitter.weights
         signals: dict[str, Array] = {}
+        means: dict[str, Array] = {}
         notes: list[Note] = []
 
         def add(name: str, pseudo: Array, mean: Array, reached: Array | float) -> None:
             if self._settings.logit:
                 mean = self._inside(name, mean, weights, notes)
+                means[name] = plain(mean)
                 signals[name] = equations.logit_signal(pseudo, mean, reached)
             else:
                 signals[name] = equations.linear_signal(pseudo, mean, reached)
@@ -118,7 +124,7 @@ class Slopes(Estimator):
                 add(name, pseudo, models.counterfactual_mean(found, code, pseudo, fitter), reached)
             else:
                 signals[name] = pseudo  # in Theorem 1, m(G) cancels
-        return signals, notes
+        return signals, means, notes
 
     def _inside(self, name: str, mean: Array, weights: Array, notes: list[Note]) -> Array:
         """Keep a mean inside (0, 1), where its logit exists (footnote 10)."""

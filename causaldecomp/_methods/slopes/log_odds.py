@@ -1,0 +1,75 @@
+"""The note on a slope of log odds whose model of the mean does not follow the background.
+
+A signal corrects that model to the first order only. No other model makes up for the rest.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy import special
+
+from ..._engine.cautions.biases import large_biases
+from ..._engine.keys import Key
+from ..._inference.design import design_effect
+from ..._inference.estimate import Estimate, Population
+from ..._notes import LARGE_BIAS, Note, NoteKind
+from ..._types import Array
+from .models import Models
+
+_STEPS = 3
+"""In a standard deviation of the background."""
+_FEW_VALUES = 10
+_LEAST_ROWS = 30
+_FALSE_ALARMS = 0.001
+_LEAST_LEFT = 0.1
+"""Of a chance, or of its complement, once the misfit is taken out."""
+
+
+def bent_log_odds(
+    models: Models,
+    signals: Mapping[str, Array],
+    means: Mapping[str, Array],
+    estimates: Mapping[Key, Estimate],
+    weights: Array,
+) -> list[Note]:
+    """Each slope has a signal, and the `means` around which that was made."""
+    background, sample = models.background, models.sample
+    steps = ((background - background.min()) / background.std() * _STEPS).astype(np.intp)
+    biases = {}
+    for key in (key for key in estimates if key.term in means):
+        mean = means[key.term]
+        misfit = _misfit(signals[key.term] - special.logit(mean), steps, weights, sample.dependent)
+        if misfit.any():
+            biases[key] = (
+                Population(weights).slope(_left_out(misfit[steps], mean), background).value
+            )
+    if not (large := large_biases(sample, biases, estimates, LARGE_BIAS)):
+        return []
+    name, values = models.background_name, len(np.unique(background))
+    terms = f"factor({name})" if values <= _FEW_VALUES else f"ns({name}, 6)"
+    text = (
+        f"The log odds bend along {name} in a way that the marginal models do not follow. On the "
+        f"logit scale that makes a bias of about {large}, and the intervals do not allow for it. "
+        f'Use formulas={{"marginal_outcome": "{terms}", "marginal_propensity": "{terms}"}}.'
+    )
+    return [Note(NoteKind.MISSED_TERM, text, subject="log odds")]
+
+
+def _misfit(residuals: Array, steps: Array, weights: Array, clusters: Array | None) -> Array:
+    """The residuals' mean in each step, less its noise. Zero unless they are beyond chance."""
+    scores = weights * residuals
+    sums, squares = np.bincount(steps, scores), np.bincount(steps, scores**2)
+    is_filled = (np.bincount(steps, scores != 0) >= _LEAST_ROWS) & (squares > 0)
+    variances = squares[is_filled] * design_effect(scores, clusters)
+    chi_squares, found = sums[is_filled] ** 2 / variances, np.zeros(len(sums))
+    if is_filled.any() and special.chdtrc(len(chi_squares), chi_squares.sum()) < _FALSE_ALARMS:
+        means = sums[is_filled] / np.bincount(steps, weights)[is_filled]
+        found[is_filled] = means * np.sqrt(1 - 1 / np.maximum(chi_squares, 1))
+    return found
+
+
+def _left_out(misfit: Array, mean: Array) -> Array:
+    """The change in log odds, less the `misfit`, which is that change to the first order."""
+    of_chance, of_complement = 1 + misfit * (1 - mean), 1 - misfit * mean
+    odds_ratio = np.maximum(of_chance, _LEAST_LEFT) / np.maximum(of_complement, _LEAST_LEFT)
+    return np.asarray(np.log(odds_ratio) - misfit)
