@@ -60,8 +60,12 @@ class Edge:
         self._stands_in = not models.weighting.is_parametric
         self._independent_rows = _independent_rows(whole or models)
 
-    def margin(self, every: int = 1) -> Margin:
-        """Among every so many of the sample's rows."""
+    def margin(self, every: int = 1, *, disputed: bool = False) -> Margin:
+        """Among every so many of the sample's rows.
+
+        A machine learner's edge is less sure than the logit's, by as many `disputed` rows as it
+        keeps beyond that.
+        """
         model, fit, kept = self._model, self._fit, self._kept[::every]
         values = model.features.values if every == 1 else model.features.values[::every]
         probabilities = by_level(plain(fit(values)))
@@ -77,8 +81,7 @@ class Edge:
 
         chance, kept = chance[rows], kept[rows]
         distance = special.logit(chance) - self._edge
-        # A machine learner's edge is less sure, by as much as it keeps what the logit would not.
-        is_disputed = kept & (distance < 0) & self._stands_in
+        is_disputed = kept & (distance < 0) & disputed
         width[is_disputed] = _WIDEST
         is_near = is_disputed | (np.abs(distance) < width)
         found = rows * every, probabilities[rows].argmin(axis=1), chance, kept, distance, width
@@ -86,7 +89,7 @@ class Edge:
 
     def add_to(self, scores: Sequence[Score]) -> None:
         """Each of `scores` must have values of its own, for all the rows."""
-        fit, margin = self._fit, self.margin()
+        fit, margin = self._fit, self.margin(disputed=self._stands_in)
         rows, level, chance, _, _, width = (each[margin.is_inside] for each in margin)
         entering = np.zeros((len(rows), max(self._model.classes, 2)))
         entering[np.arange(len(rows)), level] = 1 / (width * chance * (1 - chance))

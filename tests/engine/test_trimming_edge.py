@@ -57,17 +57,27 @@ def test_a_heap_at_the_edge_is_named_with_the_difference_that_it_makes(share, vc
     data, formula = by_trade(share), "y ~ d | g | factor(trade)"
     text = said(cd.decompose(formula, data, trim=0.1, vcov=vcov), NoteKind.TRIMMED_HEAP)
     with_it, without = (cd.decompose(formula, data, trim=t).params for t in (0.05, 0.2))
-    assert text.startswith(f"{(data.trade == 1).sum():,} rows have a probability of about")
+    assert f"keeps {(data.trade == 1).sum():,} rows with a probability of about" in text
     differences = re.findall(r"([\d.]+) in (\w+)", text)
     assert differences
     for size, term in differences:
         assert size == f"{abs(with_it - without)[term]:.2g}"
 
 
-def test_resamples_are_trimmed_anew_and_need_no_warning_of_a_heap():
+def test_resamples_are_trimmed_anew_so_their_percentiles_need_no_warning():
     fit = cd.kob("y ~ factor(trade) | d", by_trade(0.1, 4000), trim=0.1)
     assert said(fit, NoteKind.TRIMMED_HEAP)
-    assert not said(fit.update(vcov="bootstrap", n_boot=50), NoteKind.TRIMMED_HEAP)
+    resampled = fit.update(vcov="bootstrap", n_boot=50)
+    assert said(resampled, NoteKind.TRIMMED_HEAP)
+    assert not said(resampled.update(interval="percentile"), NoteKind.TRIMMED_HEAP)
+
+
+@pytest.mark.parametrize("learner", ["glm", "lasso"])
+def test_a_heap_is_named_where_it_is_all_that_could_be_trimmed(learner):
+    data = by_trade(0.102, 3000).query("trade > 0")
+    fit = cd.kob("y ~ factor(trade) | d", data, trim=0.1, learner=learner)
+    assert learner != "glm" or fit.nobs == len(data)
+    assert "rows with a probability of about 0.10" in said(fit, NoteKind.TRIMMED_HEAP)
 
 
 @pytest.mark.parametrize("size", [500, 5000, 50_000])

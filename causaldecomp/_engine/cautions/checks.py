@@ -52,7 +52,8 @@ class Checks:
         warnings = [note for note in of_scores if note.serious]
         if any_of(warnings, NoteKind.ROBUST_IS_LARGER):  # it speaks of all the terms
             notes = [note for note in notes if note.kind is not NoteKind.ROBUST_IS_LARGER]
-        notes += _if_possible(partial(trimmed_heap, self._estimator, fit, self._aside))
+        refitting = self._aside if self._estimator.models.all_parametric else self._knowing
+        notes += _if_possible(partial(trimmed_heap, self._estimator, fit, refitting))
         if self._against_robust.wants_traces:
             for score in scores_in(fit.estimates.values()):
                 score.trace = None
@@ -64,8 +65,13 @@ class Checks:
         if any(note.serious for note in notes):
             return notes
         assert fit.searches is not None
-        knowing = replace(self._aside, robust=False, known=self.fitter.log.predictions)
-        return notes + _if_possible(partial(crossed_misses, estimator, fit, fit.searches, knowing))
+        crossed = partial(crossed_misses, estimator, fit, fit.searches, self._knowing)
+        return notes + _if_possible(crossed)
+
+    @property
+    def _knowing(self) -> Fitter:
+        """To estimate with again, from the fit's own predictions."""
+        return replace(self._aside, robust=False, known=self.fitter.log.predictions)
 
     def _of_scores(self, fit: SampleFit) -> list[Note]:
         """One cause of narrow intervals is enough to name."""

@@ -11,7 +11,7 @@ from ..._messages import counted
 from ..._notes import Note, NoteKind
 from ..._nuisance.crossfit import Fitter, Log
 from ..._types import Array
-from ..edge import Edge, Margin, trims_by_estimate
+from ..edge import Edge, Margin
 from ..estimator import Estimator, SampleFit
 from ..keys import MAIN
 from .biases import large_biases
@@ -23,11 +23,14 @@ _TIMES_THE_USUAL, _MORE_ROWS = 3, 10
 
 
 def trimmed_heap(estimator: Estimator, fit: SampleFit, fitter: Fitter) -> list[Note]:
-    """Resamples are trimmed anew, so their errors need no such note."""
+    """Resamples are trimmed anew, so their percentiles need no such note.
+
+    The `fitter` may know the fit's predictions, which then spare it fitting machine learners.
+    """
     models = estimator.models
-    if not trims_by_estimate(models, fitter) or not models.weighting.is_parametric:
+    if fitter.kept is None or models.weighting.supplied is not None:
         return []
-    if models.options.refits:
+    if models.options.interval == "percentile":
         return []
     edge = Edge(models, fitter)
     if not _in_heaps(edge.margin(every=estimator.sample.size // _ROWS_EXAMINED + 1)).any():
@@ -38,10 +41,10 @@ def trimmed_heap(estimator: Estimator, fit: SampleFit, fitter: Fitter) -> list[N
         if heap.any() and (large := _if_they_crossed(margin.rows[heap], estimator, fit, fitter)):
             chance = f"{np.median(margin.chance[heap]):.3g}"
             text = (
-                f"{counted(int(heap.sum()))} have a probability of about {chance}, so chance "
-                f"decides whether trim={models.options.trim:g} keeps them. That makes a difference "
-                f"of about {large}, which the intervals do not allow for. Choose a trim= further "
-                f"from {chance}, or pick the rows with subset=."
+                f"Chance decides whether trim={models.options.trim:g} keeps "
+                f"{counted(int(heap.sum()))} with a probability of about {chance}. That makes a "
+                f"difference of about {large}, which the intervals do not allow for. Choose a "
+                f"trim= further from {chance}, or pick the rows with subset=."
             )
             return [Note(NoteKind.TRIMMED_HEAP, text)]
     return []
