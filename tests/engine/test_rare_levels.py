@@ -151,3 +151,25 @@ def test_threefold_needs_the_levels_in_both_groups(rows, warning, reference):
     with pytest.warns(cd.CausalDecompWarning) as caught:
         fit.threefold()
     assert any(warning in str(each.message) for each in caught)
+
+
+@pytest.mark.parametrize("coded", ["y", "2 - y", "y * (1 + years)"])
+@pytest.mark.parametrize(
+    ("rows", "events", "elsewhere", "is_named"),
+    [(25, 0, 1, True), (25, 1, 1, False), (25, 0, 0, False), (400, 0, 1, False)],
+)
+def test_a_level_without_events_that_many_rely_on(rows, events, elsewhere, is_named, coded):
+    data = with_a_rare_level(250, rows)
+    y = data.index % 17 == 0
+    y = np.where(data.k & data.d, y * elsewhere, y)
+    y = np.where(data.k > data.d, data.groupby(["k", "d"]).cumcount() < events, y)
+    fit = cd.equalize("y ~ k | d", data.assign(y=y * 1).eval(f"y = {coded}"), groups=(0, 1))
+    expected = f"in the {rows} rows with d = 0 and k = 1. Predictions for 250 rows"
+    assert (expected in said(fit, NoteKind.FEW_EVENTS)) == is_named
+
+
+def test_many_small_levels_without_events_are_no_trouble():
+    data = drawn(4000).assign(site=lambda rows: rows.index % 100)
+    data["y"] = (data.z > 1.8) * 1
+    fit = cd.kob("y ~ factor(site) | g", data, estimator="regression", learner="ols")
+    assert not said(fit, NoteKind.FEW_EVENTS)

@@ -13,6 +13,7 @@ from ..._notes import Note, NoteKind
 from ..._nuisance.model import Model
 from ..._types import Array
 from ..sample import Sample
+from .eventless import EventlessLevels
 from .kinds import Kinds, kinds_in
 from .lone import LoneLevels
 
@@ -45,7 +46,9 @@ class Absences:
         """Those that a note names, or of which trimming has left some level no row to predict."""
         self._sample, self._rows = sample, slice(None) if kept is None else kept
         clusters = None if sample.dependent is None else sample.dependent[self._rows]
-        self._lone = LoneLevels(clusters, sample.weights[self._rows])
+        weights = sample.weights[self._rows]
+        self._lone = LoneLevels(clusters, weights)
+        self._eventless = EventlessLevels(sample.outcome[self._rows], sample.outcome_name, weights)
         for each in needs:
             self._examine(*each)
 
@@ -62,6 +65,7 @@ class Absences:
                 # A combination that is absent leaves a coefficient undetermined, as is noted.
                 found = [] if kinds.is_interaction else self._absent(kinds, name, counts, cell)
                 found += self._lone.notes(kinds, joint, counts, cell, name)
+                found = found or self._eventless.notes(kinds, joint, counts, cell, name)
                 if found and named[cell].isdisjoint(own := self._sample.columns_of([kinds.term])):
                     named[cell] |= own
                     self.notes += found

@@ -10,9 +10,8 @@ from ..._messages import counted
 from ..._notes import TOO_NARROW, Note, NoteKind
 from ..._types import Array
 from .kinds import Kinds
+from .reliance import UNSEEN, added_variance
 
-_UNSEEN = 1.2**2 - 1
-"""Of the variance of a gap in means: as much more makes its standard error a fifth larger."""
 _FEW = 4
 """Rows or clusters, and degrees of freedom. With more, robust intervals cover 90% of the time."""
 
@@ -30,10 +29,10 @@ class LoneLevels:
         if not is_rare.any():
             return []
         units, relying = self._units_and_relying(joint, counts, cell, is_rare)
-        added = self._added_variance(joint, counts, cell, relying)
+        added = added_variance(joint, counts, cell, relying, self._weights)
         noun = "row" if self._clusters is None else "cluster"
         is_one, is_few = units == 1, (units > 1) & (units <= _FEW)
-        if added[is_one].sum() > _UNSEEN:
+        if added[is_one].sum() > UNSEEN:
             named = np.argsort(-added * is_one, kind="stable")[: np.count_nonzero(added[is_one])]
             what = f"one {noun} with {name} has {kinds.describe(named)}"
             why = "it, and no standard error can show its noise"
@@ -62,19 +61,3 @@ class LoneLevels:
         units = self._clusters[rows].astype(np.int64) * width + kinds
         own = np.unique(units[cells == cell])
         return np.bincount(own % width, minlength=width), rows[~np.isin(units, own)]
-
-    def _added_variance(self, joint: Array, counts: Array, cell: int, relying: Array) -> Array:
-        """By each kind's rows in the cell, over that of a gap in means, if all rows vary alike."""
-        weights = self._weights / self._weights.max()
-        mass, squares = _sums(joint, weights, counts), _sums(joint, weights**2, counts)
-        own_mass, own_squares = mass[cell], squares[cell]
-        mass, squares = np.delete(mass, cell, axis=0), np.delete(squares, cell, axis=0)
-        of_the_gap = own_squares.sum() / own_mass.sum() ** 2 + squares.sum() / mass.sum() ** 2
-        of_each_kind = own_squares / np.maximum(own_mass**2, 1e-300)
-        shares = _sums(joint[relying], weights[relying], counts).sum(axis=0) / mass.sum()
-        return np.asarray(shares**2 * of_each_kind / of_the_gap)
-
-
-def _sums(joint: Array, values: Array, counts: Array) -> Array:
-    """In the shape of `counts`."""
-    return np.bincount(joint, values, counts.size).reshape(counts.shape)
