@@ -41,3 +41,10 @@ def test_the_warning_gives_the_bias_and_its_advice_ends_it(backgrounds):
 def test_a_parabola_is_followed(size):
     data = people(lambda g: 0.5 * g - 0.2 * g**2, np.linspace(-2, 2, 500), size)
     assert "log odds bend" not in said(cd.slopes(FORMULA, data, scale="logit"))
+
+
+def test_steps_without_an_event_are_no_bend():
+    """The treatment is rare, and its model follows the background."""
+    for seed in range(20):
+        fit = cd.simulate("transition", 2000, design="rare", seed=seed).fit(vcov="robust")
+        assert not re.search(r"a bias of about [^U]* in treatment", said(fit))

@@ -38,7 +38,7 @@ def bent_log_odds(
     biases = {}
     for key in (key for key in estimates if key.term in means):
         mean = means[key.term]
-        misfit = _misfit(signals[key.term] - special.logit(mean), steps, weights, sample.dependent)
+        misfit = _misfit(signals[key.term], mean, steps, weights, sample.dependent)
         if misfit.any():
             biases[key] = (
                 Population(weights).slope(_left_out(misfit[steps], mean), background).value
@@ -55,11 +55,14 @@ def bent_log_odds(
     return [Note(NoteKind.MISSED_TERM, text, subject="log odds")]
 
 
-def _misfit(residuals: Array, steps: Array, weights: Array, clusters: Array | None) -> Array:
+def _misfit(
+    signal: Array, mean: Array, steps: Array, weights: Array, clusters: Array | None
+) -> Array:
     """The residuals' mean in each step, less its noise. Zero unless they are beyond chance."""
-    scores = weights * residuals
-    sums, squares = np.bincount(steps, scores), np.bincount(steps, scores**2)
-    is_filled = (np.bincount(steps, scores != 0) >= _LEAST_ROWS) & (squares > 0)
+    scores = weights * (signal - special.logit(mean))
+    binomial = weights**2 / (mean * (1 - mean))  # a step with no event would show no noise
+    squares = np.maximum(np.bincount(steps, scores**2), np.bincount(steps, binomial))
+    sums, is_filled = np.bincount(steps, scores), np.bincount(steps, weights > 0) >= _LEAST_ROWS
     variances = squares[is_filled] * design_effect(scores, clusters)
     chi_squares, found = sums[is_filled] ** 2 / variances, np.zeros(len(sums))
     if is_filled.any() and special.chdtrc(len(chi_squares), chi_squares.sum()) < _FALSE_ALARMS:
