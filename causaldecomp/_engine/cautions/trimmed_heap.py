@@ -20,6 +20,8 @@ _ROWS_EXAMINED = 10_000
 _BINS = 8
 _TIMES_THE_USUAL, _MORE_ROWS = 3, 10
 """Probabilities without a heap put about as many rows in each bin of the margin."""
+_LARGE_JUMP = 1.25
+"""In standard errors. If one sample in three makes it, a 95% interval covers 89% of the time."""
 
 
 def trimmed_heap(estimator: Estimator, fit: SampleFit, fitter: Fitter) -> list[Note]:
@@ -71,4 +73,4 @@ def _if_they_crossed(rows: Array, estimator: Estimator, fit: SampleFit, fitter: 
         for key, estimate in fit.estimates.items()
         if key.table == MAIN and key in crossed
     }
-    return large_biases(estimator.sample, changes, fit.estimates)
+    return large_biases(estimator.sample, changes, fit.estimates, _LARGE_JUMP)
