@@ -73,6 +73,8 @@ class Edge:
         low, high = special.expit(self._edge + np.array([-_WIDEST, _WIDEST]))
         weights = self._weights[::every]
         rows = np.flatnonzero((chance < high) & (kept | (chance > low)) & (weights > 0))
+        if not len(rows):
+            return Margin(rows, rows, chance[rows], kept[rows], chance[rows], chance[rows])
 
         information = weights * chance * (1 - chance)  # a logit's, whatever the link
         reach = Regression(values, information).reach(values[rows])

@@ -84,3 +84,11 @@ def test_a_heap_is_named_where_it_is_all_that_could_be_trimmed(learner):
 def test_probabilities_without_a_heap_get_no_warning_of_one(size):
     data = drawn(size, pull=lambda r: 1.3 * r.x - 1, level=lambda r: 2 * r.x)
     assert not said(cd.decompose("y ~ d | g | x + k", data, trim=0.1), NoteKind.TRIMMED_HEAP)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_the_rows_examined_may_all_lie_outside_the_model():
+    data = drawn(12_000, pull=lambda r: 1.3 * r.x).assign(before=lambda rows: rows.index % 2)
+    data = data.assign(d=data.d * data.before, y=(data.y > 0) * 1)
+    fit = cd.slopes("y ~ d | z | x", data, thesis="transition", previous="before", trim=0.1)
+    assert fit.bse.gt(0).all()
