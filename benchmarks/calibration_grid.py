@@ -2,6 +2,7 @@
 
 import everyday_designs
 import held_back_designs
+import held_back_discrete
 import held_back_gaps
 import held_back_mediators
 import held_back_panels
@@ -21,6 +22,7 @@ import quantile_designs
 import shape_designs
 import surface_designs
 import tail_designs
+import trim_designs
 from calibration_cells import Recorded, Simulated
 
 GLM_RUNS, GBM_RUNS, OTHER_RUNS = 400, 100, 60
@@ -76,9 +78,11 @@ RECORDS = {
     "long samples": long_designs.DESIGNS,
     "spikes, heaps and tails": [*quantile_designs.DESIGNS, *tail_designs.DESIGNS],
     "penalties and clipping": penalty_designs.DESIGNS,
+    "trimming": trim_designs.DESIGNS,
     "panels": panel_designs.DESIGNS,
     "held back": [
         *held_back_designs.DESIGNS,
+        *held_back_discrete.DESIGNS,
         *held_back_gaps.DESIGNS,
         *held_back_mediators.DESIGNS,
         *held_back_panels.DESIGNS,
