@@ -34,7 +34,7 @@ def bent_log_odds(
 ) -> list[Note]:
     """Each slope has a signal, and the `means` around which that was made."""
     background, sample = models.background, models.sample
-    steps = ((background - background.min()) / background.std() * _STEPS).astype(np.intp)
+    steps = models.steps(_STEPS)
     biases = {}
     for key in (key for key in estimates if key.term in means):
         mean = means[key.term]

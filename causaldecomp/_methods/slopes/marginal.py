@@ -54,7 +54,7 @@ def _shift(models: Models, overlap: Overlap, code: int, mean: Array, logit: bool
     """
     background, sample, everyone = models.background, models.sample, Population(overlap.weights)
     taken, residuals = overlap.levels.codes == code, sample.outcome - mean
-    steps = ((background - background.min()) / background.std() * _STEPS).astype(np.intp)
+    steps = models.steps(_STEPS)
     own = overlap.weights * taken
     misfit = np.bincount(steps, own * residuals) / (np.bincount(steps, own) + 1e-300)
     scale = 1 / np.maximum(mean * (1 - mean), 0.01) if logit else 1.0

@@ -139,6 +139,12 @@ class Models(NuisanceModels):
         """Zero for the rows that did not make the previous transition."""
         return weights if self._eligible is None else weights * self._eligible
 
+    def steps(self, in_a_deviation: int) -> Array:
+        """Each row's step of the background, counted from its least value."""
+        background = self.background
+        standard = (background - background.min()) / background.std()
+        return np.asarray(standard * in_a_deviation, dtype=np.intp)
+
     def _curve(self) -> Terms:
         """G, and G² unless G has two values."""
         group = self.sample.group_term
