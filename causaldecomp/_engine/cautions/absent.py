@@ -13,9 +13,10 @@ from ..._notes import Note, NoteKind
 from ..._nuisance.model import Model
 from ..._types import Array
 from ..sample import Sample
-from .eventless import EventlessLevels
+from .eventless import eventless_level, rows_with_events
 from .kinds import Kinds, kinds_in
 from .lone import LoneLevels
+from .tally import Tally
 
 
 class NeededLevels(NamedTuple):
@@ -46,9 +47,8 @@ class Absences:
         """Those that a note names, or of which trimming has left some level no row to predict."""
         self._sample, self._rows = sample, slice(None) if kept is None else kept
         clusters = None if sample.dependent is None else sample.dependent[self._rows]
-        weights = sample.weights[self._rows]
-        self._lone = LoneLevels(clusters, weights)
-        self._eventless = EventlessLevels(sample.outcome[self._rows], sample.outcome_name, weights)
+        self._lone, self._weights = LoneLevels(clusters), sample.weights[self._rows]
+        self._events = rows_with_events(sample.outcome[self._rows])
         for each in needs:
             self._examine(*each)
 
@@ -56,16 +56,19 @@ class Absences:
         named: dict[int, set[str]] = defaultdict(set)
         """Each cell's columns that have a note. Their squares and interactions need no other."""
         wanted = range(len(cells.labels)) if only is None else only
+        outcome = self._sample.outcome_name
         for kinds in kinds_in(self._sample, terms, cells, wanted):
             width = len(kinds.labels)
             joint = (cells.codes * width + kinds.codes)[self._rows]
-            counts = np.bincount(joint, minlength=width * len(cells.labels)).reshape(-1, width)
+            tally = Tally(joint, (len(cells.labels), width), self._weights, self._events)
             for cell in kinds.cells:
                 name = cells.describe(cell)
                 # A combination that is absent leaves a coefficient undetermined, as is noted.
-                found = [] if kinds.is_interaction else self._absent(kinds, name, counts, cell)
-                found += self._lone.notes(kinds, joint, counts, cell, name)
-                found = found or self._eventless.notes(kinds, joint, counts, cell, name)
+                found = (
+                    [] if kinds.is_interaction else self._absent(kinds, name, tally.counts, cell)
+                )
+                found += self._lone.notes(kinds, tally, cell, name)
+                found = found or eventless_level(kinds, tally, cell, name, outcome)
                 if found and named[cell].isdisjoint(own := self._sample.columns_of([kinds.term])):
                     named[cell] |= own
                     self.notes += found

@@ -10,43 +10,36 @@ from ..._notes import TOO_NARROW, Note, NoteKind
 from ..._types import Array
 from .events import events_in
 from .kinds import Kinds
-from .reliance import UNSEEN, added_variance
+from .tally import UNSEEN, Tally
 
 _GLANCE = 200
 """Rows that show whether an outcome mostly has one value."""
 
 
-class EventlessLevels:
-    def __init__(self, outcome: Array, name: str, weights: Array) -> None:
-        self._name, self._weights = name, weights
-        self._events = _rows_with_events(outcome)
-
-    def notes(self, kinds: Kinds, joint: Array, counts: Array, cell: int, name: str) -> list[Note]:
-        """Unless the kind has no event elsewhere either, as where it rules them out."""
-        if not len(self._events):
-            return []
-        events = np.bincount(joint[self._events], minlength=counts.size).reshape(counts.shape)
-        own = counts[cell]
-        has_none = kinds.needed & (own > 0) & (events[cell] == 0) & events.any(axis=0)
-        if not has_none.any() or not events[cell].any():  # a constant cell has its own note
-            return []
-        relying = np.flatnonzero(joint // len(own) != cell)
-        added = added_variance(joint, counts, cell, relying, self._weights)
-        rate, steadier = events.sum() / counts.sum(), 2 / (own + 4)  # Agresti and Coull's
-        added *= has_none * np.minimum(steadier * (1 - steadier) / (rate * (1 - rate)), 1)
-        kind = int(added.argmax())  # among many levels, the others' errors make up for each one's
-        if added[kind] <= UNSEEN:
-            return []
-        text = (
-            f"The outcome {self._name} has one value only in the {counted(int(own[kind]))} with "
-            f"{name} and {kinds.describe(np.array([kind]))}. Predictions for "
-            f"{counted(int(counts[:, kind].sum() - own[kind]))} rest on them, and show no error. "
-            f"{TOO_NARROW} {kinds.advice}"
-        )
-        return [Note(NoteKind.FEW_EVENTS, text, subject=(name, kinds.term.label))]
+def eventless_level(kinds: Kinds, tally: Tally, cell: int, name: str, outcome: str) -> list[Note]:
+    """Unless the kind has no event elsewhere either, as where it rules them out."""
+    events, counts, own = tally.events, tally.counts, tally.counts[cell]
+    if not events[cell].any():  # a constant cell has its own note
+        return []
+    has_none = kinds.needed & (own > 0) & (events[cell] == 0) & events.any(axis=0)
+    if not has_none.any():
+        return []
+    added = tally.added_variance(cell, np.flatnonzero(tally.joint // len(own) != cell))
+    rate, steadier = events.sum() / counts.sum(), 2 / (own + 4)  # Agresti and Coull's
+    added *= has_none * np.minimum(steadier * (1 - steadier) / (rate * (1 - rate)), 1)
+    kind = int(added.argmax())  # among many levels, the others' errors make up for each one's
+    if added[kind] <= UNSEEN:
+        return []
+    text = (
+        f"The outcome {outcome} has one value only in the {counted(int(own[kind]))} with "
+        f"{name} and {kinds.describe(np.array([kind]))}. Predictions for "
+        f"{counted(int(counts[:, kind].sum() - own[kind]))} rest on them, and show no error. "
+        f"{TOO_NARROW} {kinds.advice}"
+    )
+    return [Note(NoteKind.FEW_EVENTS, text, subject=(name, kinds.term.label))]
 
 
-def _rows_with_events(outcome: Array) -> Array:
+def rows_with_events(outcome: Array) -> Array:
     """Those without the outcome's usual value, such as a count's zero. Empty if it has none."""
     is_event = events_in(outcome)
     if is_event is not None:

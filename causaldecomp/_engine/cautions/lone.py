@@ -10,26 +10,26 @@ from ..._messages import counted
 from ..._notes import TOO_NARROW, Note, NoteKind
 from ..._types import Array
 from .kinds import Kinds
-from .reliance import UNSEEN, added_variance
+from .tally import UNSEEN, Tally
 
 _FEW = 4
 """Rows or clusters, and degrees of freedom. With more, robust intervals cover 90% of the time."""
 
 
 class LoneLevels:
-    def __init__(self, clusters: Array | None, weights: Array) -> None:
-        self._clusters, self._weights = clusters, weights
+    def __init__(self, clusters: Array | None) -> None:
+        self._clusters = clusters
         self._most_rows = _FEW * (1 if clusters is None else np.bincount(clusters).max(initial=1))
         """That so few can have."""
 
-    def notes(self, kinds: Kinds, joint: Array, counts: Array, cell: int, name: str) -> list[Note]:
-        """`counts` has a row for each cell and a column for each kind; `joint` indexes it flat."""
+    def notes(self, kinds: Kinds, tally: Tally, cell: int, name: str) -> list[Note]:
+        joint, counts = tally.joint, tally.counts
         own = counts[cell]
         is_rare = kinds.needed & (own > 0) & (own <= self._most_rows) & (counts.sum(axis=0) > own)
         if not is_rare.any():
             return []
         units, relying = self._units_and_relying(joint, counts, cell, is_rare)
-        added = added_variance(joint, counts, cell, relying, self._weights)
+        added = tally.added_variance(cell, relying)
         noun = "row" if self._clusters is None else "cluster"
         is_one, is_few = units == 1, (units > 1) & (units <= _FEW)
         if added[is_one].sum() > UNSEEN:
