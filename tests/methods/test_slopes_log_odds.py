@@ -48,3 +48,9 @@ def test_steps_without_an_event_are_no_bend():
     for seed in range(20):
         fit = cd.simulate("transition", 2000, design="rare", seed=seed).fit(vcov="robust")
         assert not re.search(r"a bias of about [^U]* in treatment", said(fit))
+
+
+def test_the_advice_can_be_typed_for_any_name():
+    data = people(lambda g: 0.25 * g**3, [-2, -1, 0, 1, 2]).rename(columns={"g": "my class"})
+    fit = cd.slopes("y ~ d | `my class` | x", data, scale="logit")
+    assert '"marginal_outcome": "factor(`my class`)"' in said(fit)

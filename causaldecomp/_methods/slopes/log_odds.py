@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from ..._engine.cautions.biases import large_biases
+from ..._engine.cautions.spelling import spelled
 from ..._engine.keys import Key
 from ..._inference.design import design_effect
 from ..._inference.estimate import Estimate, Population
@@ -46,7 +47,8 @@ def bent_log_odds(
     if not (large := large_biases(sample, biases, estimates, LARGE_BIAS)):
         return []
     name, values = models.background_name, len(np.unique(background))
-    terms = f"factor({name})" if values <= _FEW_VALUES else f"ns({name}, 6)"
+    typed = spelled(sample.group_term.factors[0])
+    terms = f"factor({typed})" if values <= _FEW_VALUES else f"ns({typed}, 6)"
     text = (
         f"The log odds bend along {name} in a way that the marginal models do not follow. On the "
         f"logit scale that makes a bias of about {large}, and the intervals do not allow for it. "
