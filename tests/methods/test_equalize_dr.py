@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
+from caution_helpers import said
 from helpers import (
     assert_adds_up,
     assert_same,
@@ -18,6 +19,7 @@ from sklearn.neighbors import KNeighborsClassifier
 
 import causaldecomp as cd
 from causaldecomp._matrix import Matrix
+from causaldecomp._notes import NoteKind
 
 LINEAR = cd.simulate("equalize", 600)
 
@@ -244,11 +246,17 @@ def test_a_learner_without_weights_is_refused():
 def test_a_missed_term_is_named_only_if_the_groups_differ_on_it():
     data = curved(3000, square=0)
     assert not cd.equalize("y ~ m | g + c | x", data).notes
-    assert not cd.equalize("y ~ m | g + c | x", data.eval("y = y + c**2")).notes
     with warned("m:x"):
         cd.equalize("y ~ m | g + c | x", data.assign(x=data.x + data.m).eval("y = y + m * x"))
     with warned("m:g"):
         cd.equalize("y ~ m | g + c | x", data.eval("y = y + m * g"), estimator="regression")
+
+
+@pytest.mark.parametrize("options", [{}, {"estimator": "regression"}, {"estimator": "dr"}])
+def test_a_strong_curve_in_which_the_groups_are_alike_is_seldom_named(options):
+    samples = (curved(3000, seed, square=0).eval("y = y + 3 * c**2") for seed in range(40))
+    fits = (cd.equalize("y ~ m | g + c | x", each, **options) for each in samples)
+    assert sum(bool(said(fit, NoteKind.MISSED_TERM)) for fit in fits) <= 8
 
 
 def test_a_slight_difference_in_a_mediators_effect_is_sought_in_many_rows():

@@ -102,11 +102,18 @@ class Balance:
         imbalance[0] = 0
         noise = in_a.leverage(imbalance) * self._residuals
         bias = abs(parts.sum())
-        is_real = bias > max(_MISSED * self._error(noise), _UNBALANCED * self._error(parts))
+        chance = self._error(parts)
+        if self._is_of_the_baseline(shape):  # the ratio then follows b's rows, chance and all
+            between = (self._standard_b - self._standard_a) * (missed - level)
+            chance = max(chance, self._error(between))
+        is_real = bias > max(_MISSED * self._error(noise), _UNBALANCED * chance)
 
         shared = Regression(columns, self._weights).fit(LeastSquares(), self._residuals)(columns)
         explained, left = (_variance(each, in_a.weights) for each in (missed, missed - shared))
         return _Miss(shape, explained, is_shared=left < explained / 2, bias=bias * is_real)
+
+    def _is_of_the_baseline(self, shape: Shape) -> bool:
+        return not (self._columns.moves | self._columns.confounds)[list(shape.places)].any()
 
     def _values_and_standard(self, shape: Shape) -> tuple[list[Array], Array | None]:
         """Its variables, and the weights that give the means to be reached; None if those are 0."""

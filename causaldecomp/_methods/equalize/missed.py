@@ -155,7 +155,21 @@ class _Trial:
         before = plain.missed[self.rows[partners[0]]]
         change, noise = _mean_and_error(after - before, partners)
         level, noise_in_level = plain.under(self._sample.in_group(a), chance)
-        return abs(change + level) - 2 * float(np.hypot(noise, noise_in_level))
+        bias = abs(change + level)
+        if bias < 2 * self._chance_in_coefficients(partners, equalized):
+            return 0.0
+        return bias - 2 * float(np.hypot(noise, noise_in_level))
+
+    def _chance_in_coefficients(self, partners: _Partners, equalized: _Equalized) -> float:
+        """How far the plain terms move the reduction by going with a mediator in this sample alone.
+
+        The standard error allows for that.
+        """
+        own = self.rows[partners[0]]
+        before = form.curvature(self._model, self.fitted.predicted[own])
+        change = equalized.curvature @ equalized.values - before @ self._model.features.values[own]
+        scores = self._plain.scores_through(change / len(own))
+        return self._sample.rough_error(Estimate.of(0, scores))
 
     def _equalized(self, partners: _Partners) -> _Equalized:
         own, other = (self.rows[each] for each in partners)

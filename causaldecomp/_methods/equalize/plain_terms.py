@@ -30,6 +30,7 @@ class PlainTerms:
         regression = fit.regression
         if regression.rows is not None or not isinstance(fit.family, LeastSquares):
             regression = Regression(regression.all_values, self._curved)
+        self._regression = regression
         self.further_projection = form.take_out(regression, rest)
         """What the model's columns take of that `rest` on all the rows."""
         self._rest = Matrix(rest.T)
@@ -47,6 +48,10 @@ class PlainTerms:
         standardized = own / np.maximum(chance, 1e-3)
         parts = (standardized / standardized.sum() - own / own.sum()) * self.missed
         return float(parts.sum()), float(np.linalg.norm(parts))
+
+    def scores_through(self, gradient: Array) -> Array:
+        """Each row's part in what their absence does to gradient · (the model's coefficients)."""
+        return np.asarray(self._regression.leverage(gradient) * (self._rest @ self.coefficients))
 
     def _stepwise(self, critical: Array) -> Array:
         information = self._rest.gram(self._curved)
