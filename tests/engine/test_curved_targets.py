@@ -113,3 +113,31 @@ def test_between_distant_groups_a_note_gives_the_reach_of_a_curve_that_does_not_
 def test_near_groups_and_two_models_get_no_such_note():
     assert reach_of_a_curve(regression(shifted_by(0.5, 0))) is None
     assert reach_of_a_curve(cd.kob("y ~ x | g", shifted_by(1.3, 0))) is None
+
+
+def over_a_lifetime(size, seed, *, older=0.0, in_dollars=False):
+    """The outcome peaks in middle age, and the groups differ in x."""
+    r = np.random.default_rng(seed)
+    g = r.integers(2, size=size)
+    age, x = r.normal(older * g), r.normal(0.6 * g)
+    y = 0.3 * age - 0.2 * age**2 + 0.25 * x + r.normal(0, 0.5, size)
+    return pd.DataFrame({"y": np.exp(y) if in_dollars else y, "g": g, "age": age, "x": x})
+
+
+def regressions(count, size, **design):
+    samples = (over_a_lifetime(size, seed, **design) for seed in range(count))
+    return [cd.kob("y ~ age + x | g", each, estimator="regression") for each in samples]
+
+
+def test_a_curve_in_which_the_groups_are_alike_is_not_taken_for_one_of_the_whole():
+    assert sum(bool(said(fit)) for fit in regressions(40, 3000)) <= 8
+
+
+@pytest.mark.parametrize("design", [{"older": 0.5}, {"in_dollars": True}])
+def test_the_bias_of_a_regression_is_found_beside_a_curve_in_one_characteristic(no_search, design):
+    """The groups have one outcome model, so all that is unexplained is bias."""
+    fits = regressions(20, 8000, **design)
+    sizes = [size for fit in fits if (size := stated(fit, "in the mean"))]
+    bias = abs(np.mean([fit.params["unexplained"] for fit in fits]))
+    assert len(sizes) >= 16
+    assert np.median(sizes) == pytest.approx(bias, rel=0.5)

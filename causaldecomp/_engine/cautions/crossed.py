@@ -21,9 +21,9 @@ from . import form
 from .added import Added, InOneGroup
 from .biases import large_biases
 from .carried import ROWS_FOR_A_COLUMN
-from .examined import Examined, Side, normal
+from .examined import normal
 from .linear import is_examined
-from .lopsided import Candidate
+from .lopsided import worst_misses
 from .missed import Searches
 from .overshoot import advice_on_weights
 from .spelling import advised
@@ -64,21 +64,14 @@ def _missed_by_the_outcome(
 ) -> dict[str, Array]:
     """By the rows examined, the likeliest candidates, each as a column on all the rows."""
     examined, side = searches.first.examined, searches.side_of(estimator.fitted_outcomes(fit))
-    found = {advised(each.term): each.column(examined) for each in _worst_misses(examined, side)}
+    found = {
+        advised(each.term): each.column(examined) for each in worst_misses(examined, side, _LEVEL)
+    }
     predictions = list(fit.predictions["outcome"].values())
     square = form.standardized(np.mean([each[examined.rows] for each in predictions], axis=0)) ** 2
     if normal(side.tested(square[None]), len(side.equations))[0] > _SCREEN:
         found[_OF_THE_PREDICTION] = form.standardized(np.mean(predictions, axis=0)) ** 2
     return found
-
-
-def _worst_misses(examined: Examined, side: Side) -> Iterator[Candidate]:
-    """The square or product that the side misses the most, and the pattern, if beyond chance."""
-    products, patterns = side.plainly_missed(_LEVEL)
-    for at in form.largest_among(side.products, products, 1):
-        yield Candidate(examined.product_term(at), at)
-    for at in form.largest_among(side.patterns, patterns, 1):
-        yield Candidate(examined.patterns[at].term, at, side.part_missing(at))
 
 
 def _shown_on_all_rows(

@@ -5,6 +5,7 @@ to show on the rows examined.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,6 +44,17 @@ class Candidate:
         missed = pattern.fitted(self.part, rows)
         missed /= np.abs(missed[rows]).max() or 1.0
         return missed
+
+
+def worst_misses(
+    examined: Examined, side: Side, level: float, most: int = 1
+) -> Iterator[Candidate]:
+    """So many squares or products, and patterns, of those missed beyond chance at that level."""
+    products, patterns = side.plainly_missed(level)
+    for at in form.largest_among(side.products, products, most):
+        yield Candidate(examined.product_term(at), at)
+    for at in form.largest_among(side.patterns, patterns, most):
+        yield Candidate(examined.patterns[at].term, at, side.part_missing(at))
 
 
 def least_statistic(examined: Examined, sensitivity: float) -> float:

@@ -1,7 +1,8 @@
 """The bias of a straight regression whose outcome curves, as earnings in dollars do.
 
 The square of the prediction stands for the curve, as in Ramsey's RESET. One column is far less
-noisy than the odds, and the other group's rows can bear it out.
+noisy than the odds, and the other group's rows can bear it out. But it also picks up a curve in one
+characteristic, such as age, in which the groups may be alike.
 """
 
 import math
@@ -12,7 +13,9 @@ import numpy as np
 
 from ..._engine.cautions import form
 from ..._engine.cautions.added import Added, InOneGroup
-from ..._engine.cautions.one_model import BEYOND_CHANCE, is_large
+from ..._engine.cautions.lopsided import worst_misses
+from ..._engine.cautions.missed import Searches
+from ..._engine.cautions.one_model import BEYOND_CHANCE, is_large, unspanned
 from ..._engine.cautions.untested import is_noisy, untested_term
 from ..._inference.estimate import Estimate
 from ..._notes import Note
@@ -25,6 +28,10 @@ from .equations import Terms, moved_by_a_bias
 _LEAST_STATISTIC = 1.0
 """In the reference group, without which the other's curve says nothing of its."""
 _IN_BOTH = 2.3
+_PLAIN, _RIVALS = 0.01, 2
+"""The level at which other terms are missed, and how many of each kind are tried."""
+_FAR_BETTER, _JOINTLY = 2.0, 2.0
+"""Where one explains so many times as much, the bias of them all must be so many of its errors."""
 
 
 class Curve:
@@ -36,12 +43,28 @@ class Curve:
         self._other = split.groups[split.other].weights
         self._square = form.standardized(split.predictions["outcome"])[None] ** 2
         weights = split.groups[split.reference].weights
-        self._own = self._added(split.regression, weights)
+        self._weights, self._regression = weights, split.regression
+        self._residuals = model.target - split.predictions["outcome"]
+        self._reference = InOneGroup(self._sample, model, split.regression, weights)
+        (self._own,) = self._reference.each_added(self._square)
         self._gap = float(self._other @ self._own.effect)
         self.bias = self._own.coefficient * self._gap
 
-    def is_shown(self) -> bool:
-        """Whether the bias is both large and beyond chance."""
+    def shown_bias(self, searches: Searches, odds: Array) -> float:
+        """Zero unless it is both large and beyond chance. The `odds` weigh the reference group."""
+        rivals = self._rivals(searches)
+        if max(map(self._explained, rivals), default=0) <= _FAR_BETTER * self._explained(self._own):
+            return self.bias if self._is_shown() else 0.0
+        effects = np.array([each.effect for each in (self._own, *rivals)])
+        for weights in (self._other, odds):  # either may be much the less noisy
+            bias = self._joint_bias(effects, weights)
+            is_real = abs(bias.value) > _JOINTLY * self._sample.rough_error(bias)
+            if is_real and is_large(self._sample, bias, self._moved):
+                return bias.value
+        return 0.0
+
+    def _is_shown(self) -> bool:
+        """By the square alone."""
         own, bias = self._own.statistic, Estimate(self.bias)
         if abs(own) < _LEAST_STATISTIC or not is_large(self._sample, bias, self._moved):
             return False
@@ -63,11 +86,28 @@ class Curve:
     @cached_property
     def _theirs(self) -> Added:
         regression = Regression.on(self._model.basis, self._other, np.flatnonzero(self._other))
-        return self._added(regression, self._other)
-
-    def _added(self, regression: Regression, weights: Array) -> Added:
-        group = InOneGroup(self._sample, self._model, regression, weights)
+        group = InOneGroup(self._sample, self._model, regression, self._other)
         return group.each_added(self._square)[0]
+
+    def _rivals(self, searches: Searches) -> list[Added]:
+        """The terms in one or two characteristics that the regression plainly misses."""
+        examined = searches.first.examined
+        side = searches.side_of([(self._model, self._model.target - self._residuals)])
+        columns = [each.column(examined) for each in worst_misses(examined, side, _PLAIN, _RIVALS)]
+        return self._reference.each_added(np.array(columns, float)) if columns else []
+
+    def _explained(self, added: Added) -> float:
+        return float(added.coefficient**2 * (self._weights @ added.effect**2))
+
+    def _joint_bias(self, effects: Array, weights: Array) -> Estimate:
+        """What those columns together would add to the mean prediction under some `weights`."""
+        weighted = effects * self._weights
+        solving = np.linalg.pinv(weighted @ effects.T, rcond=1e-8) @ weighted
+        missed = (solving @ self._residuals) @ effects
+        bias = float(weights @ missed)
+        of_coefficients = (effects @ weights) @ solving * (self._residuals - missed)
+        of_balance = unspanned(self._regression, weights) * missed - weights * bias
+        return Estimate.of(bias, of_coefficients + of_balance)
 
 
 def curve_of(split: Counterfactual, outcome: Array, terms: Terms) -> Curve | None:

@@ -6,7 +6,6 @@ import numpy as np
 
 from ..._engine.cautions.missed import Searches, missed_terms
 from ..._engine.cautions.one_model import is_biased, is_large, is_saturated, unspanned
-from ..._engine.overlap import Overlap
 from ..._inference.distribution import weighted_mean
 from ..._inference.estimate import ZERO, Estimate, Population
 from ..._messages import listing, roughly
@@ -37,7 +36,7 @@ def of_one_model(
     elif split.given.outcome is None:
         notes = _of_weighting(split, measuring, terms, searches)
     elif split.given.group is None:
-        notes = _of_regression(split, measuring, terms, searches.overlap)
+        notes = _of_regression(split, measuring, terms, searches)
     if any(note.serious for note in notes):
         return notes
     return _of_curved_targets(split, measuring, terms) or notes
@@ -77,12 +76,12 @@ def _of_reweighted(
 
 
 def _of_regression(
-    split: Counterfactual, measuring: Measuring, terms: Mapping[Measure, Terms], overlap: Overlap
+    split: Counterfactual, measuring: Measuring, terms: Mapping[Measure, Terms], searches: Searches
 ) -> list[Note]:
     """A logit stands in for the group model. Under its odds, a right model's residuals vanish."""
     assert split.given.outcome is not None
     regression, values = split.regression, split.given.outcome.model.features.values
-    in_reference = split.sample.in_group(split.reference)
+    overlap, in_reference = searches.overlap, split.sample.in_group(split.reference)
     odds = Population(overlap.weights * overlap.multipliers(), in_reference).spread()
     beyond = unspanned(regression, odds)
 
@@ -99,8 +98,8 @@ def _of_regression(
     if notes or is_saturated(beyond):
         return notes
     curve = curve_of(split, measuring.target(MEAN).values, terms[MEAN])
-    if curve and curve.is_shown():
-        return _note(cause, {MEAN: curve.bias}, _use_two(split))
+    if curve and (bias := curve.shown_bias(searches, odds)):
+        return _note(cause, {MEAN: bias}, _use_two(split))
     return _beyond_the_mean(list(terms)) or (curve.untested() if curve else [])
 
 
