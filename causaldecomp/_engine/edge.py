@@ -12,6 +12,7 @@ from .._inference.estimate import Score, accumulate
 from .._inference.traced import plain
 from .._nuisance.crossfit import Fitter, Log
 from .._nuisance.glm import Regression
+from .._spacing import spaced_places
 from .._types import Array
 from .models import NuisanceModels
 from .weighting import by_level, effective_count, through_levels
@@ -60,18 +61,19 @@ class Edge:
         self._stands_in = not models.weighting.is_parametric
         self._independent_rows = _independent_rows(whole or models)
 
-    def margin(self, every: int = 1, *, disputed: bool = False) -> Margin:
-        """Among every so many of the sample's rows.
+    def margin(self, most: int | None = None, *, disputed: bool = False) -> Margin:
+        """Among the sample's rows, or at `most` so many of them.
 
         A machine learner's edge is less sure than the logit's, by as many `disputed` rows as it
         keeps beyond that.
         """
-        model, fit, kept = self._model, self._fit, self._kept[::every]
-        values = model.features.values if every == 1 else model.features.values[::every]
-        probabilities = by_level(plain(fit(values)))
+        values, kept, weights = self._model.features.values, self._kept, self._weights
+        among = spaced_places(len(kept), most or len(kept))
+        if len(among) < len(kept):
+            values, kept, weights = values[among], kept[among], weights[among]
+        probabilities = by_level(plain(self._fit(values)))
         chance = probabilities.min(axis=1).clip(1e-12, 0.5)
         low, high = special.expit(self._edge + np.array([-_WIDEST, _WIDEST]))
-        weights = self._weights[::every]
         rows = np.flatnonzero((chance < high) & (kept | (chance > low)) & (weights > 0))
         if not len(rows):
             return Margin(rows, rows, chance[rows], kept[rows], chance[rows], chance[rows])
@@ -86,7 +88,7 @@ class Edge:
         is_disputed = kept & (distance < 0) & disputed
         width[is_disputed] = _WIDEST
         is_near = is_disputed | (np.abs(distance) < width)
-        found = rows * every, probabilities[rows].argmin(axis=1), chance, kept, distance, width
+        found = among[rows], probabilities[rows].argmin(axis=1), chance, kept, distance, width
         return Margin(*(each[is_near] for each in found))
 
     def add_to(self, scores: Sequence[Score]) -> None:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from .._messages import CausalDecompError, check_between, check_choice, is_number
 from .._notes import Note, NoteKind
+from .._spacing import spaced
 from .._types import Array
 
 _NAMES = {
@@ -170,7 +171,7 @@ def clusters_behind(weights: Array, replicates: Array, rows: Array) -> Array:
 
     Small changes, as from raking, do not count. A row that no replicate changes stands alone.
     """
-    some = _enough_of(rows)
+    some = spaced(rows, _ENOUGH_ROWS)
     drops = 1 - replicates.take(some, axis=1).min(axis=0) / weights[some]
     change = _CHANGE * max(float(np.quantile(drops, 0.9)), _ROUNDING)
     high, low = weights[rows] * (1 + change), weights[rows] * (1 - change)
@@ -188,15 +189,11 @@ def clusters_behind(weights: Array, replicates: Array, rows: Array) -> Array:
 
 def degrees_of_freedom(replicates: Array, rows: Array) -> int:
     """The rank of some rows' replicate weights, less one, as in R's survey package."""
-    some = _enough_of(rows)
+    some = spaced(rows, _ENOUGH_ROWS)
     rank = _rank(replicates.take(some, axis=1))
     if rank < len(replicates) and len(some) < len(rows):
         rank = _rank(replicates.take(rows, axis=1))
     return rank - 1
-
-
-def _enough_of(rows: Array) -> Array:
-    return rows[:: len(rows) // _ENOUGH_ROWS + 1]
 
 
 def _rank(replicates: Array) -> int:

@@ -9,6 +9,7 @@ from scipy import special
 
 from .._matrix import Matrix
 from .._messages import CausalDecompError
+from .._spacing import spaced
 from .._types import Array
 from .learner import Predictor, Training, as_probabilities
 from .penalized import FromRidge
@@ -183,7 +184,7 @@ def _forest_shape(features: Matrix) -> dict[str, Any]:
     values soon are. So half are drawn only where some with many values are sure to be among them.
     On few columns, most of the bias that is left lies in the tails, where flat leaves fall short.
     """
-    some = features.dense[:: max(len(features) // 2_000, 1)]
+    some = spaced(features.dense, 2_000)
     if sum(len(np.unique(column)) > _MANY_VALUES for column in some.T) >= _MANY_COLUMNS:
         return {"feature_fraction_bynode": 0.5}
     # The leaves' regressions are summed by thread, so their rounding would depend on the count.

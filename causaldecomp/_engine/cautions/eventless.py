@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._messages import counted
 from ..._notes import TOO_NARROW, Note, NoteKind
+from ..._spacing import spaced
 from ..._types import Array
 from .events import events_in
 from .kinds import Kinds
@@ -44,7 +45,7 @@ def rows_with_events(outcome: Array) -> Array:
     is_event = events_in(outcome)
     if is_event is not None:
         return np.flatnonzero(is_event if 2 * is_event.sum() <= len(outcome) else ~is_event)
-    some = np.sort(outcome[:: len(outcome) // _GLANCE + 1])
+    some = np.sort(spaced(outcome, _GLANCE))
     usual = some[len(some) // 2]
     if 2 * np.count_nonzero(some == usual) > len(some):
         return np.flatnonzero(outcome != usual)

@@ -15,6 +15,7 @@ from ..._inference.design import by_cluster
 from ..._matrix import chunks
 from ..._nuisance.glm import Regression
 from ..._nuisance.model import Model
+from ..._spacing import spaced_places
 from ..._types import Array
 from ..sample import Sample
 
@@ -80,16 +81,8 @@ def examined(weights: Array, times: float = 1.0) -> Array:
     """A term that matters to n rows shows in some 30 √n of them. These are so many `times` that."""
     is_used = weights > 0
     count = int(np.count_nonzero(is_used))
-    places = _evenly_among(count, int(times * max(2500, 30 * math.sqrt(count))))
+    places = spaced_places(count, int(times * max(2500, 30 * math.sqrt(count))))
     return places if count == len(weights) else np.flatnonzero(is_used)[places]
-
-
-def spaced(rows: Array, most: int) -> Array:
-    return rows if len(rows) <= most else rows[_evenly_among(len(rows), most)]
-
-
-def _evenly_among(count: int, most: int) -> Array:
-    return np.arange(count) if count <= most else np.linspace(0, count - 1, most).astype(np.intp)
 
 
 def covariates_of(sample: Sample, terms: Terms, rows: Array) -> tuple[list[Factor], Array]:

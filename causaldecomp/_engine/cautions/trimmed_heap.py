@@ -35,9 +35,9 @@ def trimmed_heap(estimator: Estimator, fit: SampleFit, fitter: Fitter) -> list[N
     if models.options.interval == "percentile":
         return []
     edge = Edge(models, fitter)
-    if not _in_heaps(edge.margin(every=estimator.sample.size // _ROWS_EXAMINED + 1)).any():
-        return []
-    margin = edge.margin()
+    margin = edge.margin(_ROWS_EXAMINED)
+    if estimator.sample.size > _ROWS_EXAMINED and _in_heaps(margin).any():
+        margin = edge.margin()
     in_heaps = _in_heaps(margin)
     for heap in (in_heaps & margin.is_inside, in_heaps & ~margin.is_inside):
         if heap.any() and (large := _if_they_crossed(margin.rows[heap], estimator, fit, fitter)):

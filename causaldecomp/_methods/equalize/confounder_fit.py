@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ..._engine.cautions import form, spelling
+from ..._engine.cautions import spelling
 from ..._engine.cautions.one_model import is_biased, is_large, unspanned
 from ..._engine.sample import Sample
 from ..._engine.weighting import by_level
@@ -18,6 +18,7 @@ from ..._nuisance.families import LeastSquares
 from ..._nuisance.fit import Fit
 from ..._nuisance.glm import Regression
 from ..._nuisance.model import Model
+from ..._spacing import spaced
 from ..._types import Array
 from .confounders import Confounder
 from .imputation import Integral, PlugIn
@@ -47,7 +48,7 @@ def confounders_off(
         if isinstance(imputer, PlugIn):
             effects = imputer.effects(outcome)
         else:
-            rows = form.spaced(np.flatnonzero(weights), _ROWS_FOR_AN_EFFECT)
+            rows = spaced(np.flatnonzero(weights), _ROWS_FOR_AN_EFFECT)
             effects = [_effects(imputer, outcome, each, rows) for each in imputer.confounders]
         index = _residual_effect(imputer.models, residuals, effects, regression)
         size = float(weights @ index)

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..._engine.cautions import form, spelling
+from ..._engine.cautions import spelling
 from ..._engine.cautions.one_model import is_biased
 from ..._engine.sample import Sample
 from ..._inference.estimate import ZERO, Estimate, Population
@@ -16,6 +16,7 @@ from ..._messages import listing, roughly
 from ..._notes import Note, NoteKind
 from ..._nuisance.crossfit import Fold
 from ..._nuisance.fit import Fit
+from ..._spacing import spaced
 from ..._types import Array
 from .confounder_fit import at_points
 from .confounders import Confounder
@@ -67,7 +68,7 @@ def _bias(
     lowest, highest = residuals.min() + centres[0], residuals.max() + centres[-1]
     evenly = np.linspace(lowest, highest, _POINTS)
     points = np.union1d(evenly, np.quantile(values, np.linspace(0, 1, _POINTS)))
-    rows = form.spaced(donors.rows, _ROWS)
+    rows = spaced(donors.rows, _ROWS)
     features = at_points(imputer, confounder, points, rows)
     curve = outcome(features).reshape(len(points), -1).mean(axis=1)
 

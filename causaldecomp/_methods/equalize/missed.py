@@ -18,6 +18,7 @@ from ..._matrix import Matrix
 from ..._notes import Note, NoteKind
 from ..._nuisance.fit import Fit
 from ..._nuisance.model import Model
+from ..._spacing import spaced
 from ..._types import Array
 from .candidates import Candidates
 from .columns import Columns, mediating
@@ -93,7 +94,7 @@ class _Trial:
     ) -> None:
         self._sample, self._model, self._fit, self._weights = sample, model, fit, weights
         used = np.flatnonzero(weights > 0)
-        self.rows = rows = form.spaced(used, max(_LEAST_ROWS, int(_SHARE_OF_ROWS * len(used))))
+        self.rows = rows = spaced(used, max(_LEAST_ROWS, int(_SHARE_OF_ROWS * len(used))))
         terms = (*sample.roles.explaining, *sample.roles.adjusting, *sample.roles.within)
         self.columns = Columns.of(sample, terms, rows, changed)
         self.fitted = fitted = form.Fitted(model, model.target, fit.family.mean(index))

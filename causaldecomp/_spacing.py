@@ -1,0 +1,22 @@
+"""Rows from all along a long sample, for work that needs only some."""
+
+import numpy as np
+
+from ._types import Array
+
+
+def spaced_places(count: int, most: int) -> Array:
+    """One in each of `most` equal stretches, in order, and the same ones on every call.
+
+    Fixed steps could fall in with the data's own order, and meet one wave of a panel only.
+    """
+    if count <= most:
+        return np.arange(count)
+    edges = np.arange(most + 1) * count // most
+    within = np.random.default_rng(0).random(most) * np.diff(edges)
+    return np.asarray(edges[:-1] + within.astype(np.intp))
+
+
+def spaced(values: Array, most: int) -> Array:
+    """At most so many of them, along the first axis."""
+    return values if len(values) <= most else values[spaced_places(len(values), most)]
