@@ -30,6 +30,7 @@ from .sample import Sample
 from .supplied import read_supplied
 
 SECOND_PART = "the formula's second part, after the group"
+THIRD_PART = "the formula's third part"
 
 
 class NuisanceModels(ABC):
@@ -39,7 +40,7 @@ class NuisanceModels(ABC):
     """The model of the probabilities that `trim` looks at."""
     balanced: Terms
     """The terms that its weights should balance."""
-    balanced_in = "the formula"
+    balanced_in = THIRD_PART
     """Where another goes, unless a model has its own formula."""
     untreated: Sequence[int] = (0,)
     """The levels of that model which the others are set against."""

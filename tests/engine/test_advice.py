@@ -1,5 +1,6 @@
 """What a warning advises can be done in the call at hand, and ends it."""
 
+import json
 import re
 
 import numpy as np
@@ -7,6 +8,8 @@ import pytest
 from caution_helpers import drawn, said
 
 import causaldecomp as cd
+from causaldecomp._engine.cautions.spelling import by_group
+from causaldecomp._formula.grammar import Factor, Term
 from causaldecomp._notes import NoteKind
 
 
@@ -63,3 +66,41 @@ def test_the_bootstrap_is_advised_without_the_options_that_rule_it_out():
     ):
         fit = cd.decompose(formula, data.assign(**replicates), **options)
         assert f'interval="percentile"{ending} allows for that' in " ".join(fit.notes)
+
+
+@pytest.mark.parametrize(
+    ("term", "spelled"),
+    [
+        ("x", "g:x"),
+        ("ns(x, 6)", "g:ns(x, 6)"),
+        ("I(`a:b`^2)", "g * (`a:b` + I(`a:b`^2))"),
+        ("I(x > 1):I(z^2)", "g * (I(x > 1) * I(z^2))"),
+    ],
+)
+def test_a_groups_own_term_comes_with_its_margins(term, spelled):
+    assert by_group(Term.of(Factor.column("g")), term) == spelled
+
+
+def mediated(more):
+    r = np.random.default_rng(0)
+    data = drawn(8000).rename(columns={"x": "my age"})
+    data["z"] = r.normal(0.5 * data.g)
+    data["m"] = r.normal(0.6 * data.g + 0.5 * data.z + 0.3 * data.z**2)
+    return data.assign(y=data.y + data.m + data.eval(more))
+
+
+@pytest.mark.parametrize(
+    ("estimator", "name", "part"),
+    [("imputation", "m", "first"), ("imputation", "z", "third"), ("regression", "z", "third")],
+)
+def test_equalize_says_in_which_part_a_square_goes(estimator, name, part):
+    data = mediated(f"0.3 * {name}**2")
+    text = said(cd.equalize("y ~ m | g + `my age` | z", data, estimator=estimator))
+    assert re.search(rf"with (I|ns)\({name}\b.* Add it to the formula's {part} part", text)
+
+
+def test_equalize_writes_out_the_whole_formula_for_a_product():
+    fit = cd.equalize("y ~ m + k | g + `my age` | z", mediated("0.3 * m * z"))
+    (formulas,) = re.findall(r"Use formulas=(\{.*?\})", said(fit))
+    assert json.loads(formulas) == {"outcome": "g * (m + k) + z + `my age` + m:z"}
+    assert "would fit better" not in said(fit.update(formulas=json.loads(formulas)))

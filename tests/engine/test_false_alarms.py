@@ -30,7 +30,7 @@ def named(data):
 def test_each_search_keeps_to_its_level():
     """One is among all the rows, and one within the smaller group."""
     alarms = [text for seed in range(SAMPLES) if (text := named(alike_in_the_middle(seed)))]
-    within = sum("better with g:" in text for text in alarms)
+    within = sum("better with g * " in text for text in alarms)
     assert max(within, len(alarms) - within) <= stats.binom.ppf(0.99, SAMPLES, 0.05)
 
 

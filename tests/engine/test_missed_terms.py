@@ -395,10 +395,11 @@ def test_a_curve_that_only_a_minority_has_is_named():
         return 0.4 * (rows.z**2 - 1) * (rows.index % 5 == 0)
 
     data = drawn(4000, pull=curve, level=curve).eval("g = (index % 5 > 0) * 1")
+    data["z"] = 45 + 10 * data.z  # as an age, whose square alone would not do
     biased = cd.decompose("y ~ d | g | x + z", data)
-    mended = cd.decompose("y ~ d | g | x + z + g:I(z^2)", data)
+    mended = cd.decompose("y ~ d | g | x + z + g * (z + I(z^2))", data)
     assert abs((biased.params - mended.params) / biased.bse).max() > 2
-    assert "better with g:I(z^2)" in said(biased)
+    assert "better with g * (z + I(z^2))" in said(biased)
     assert not said(mended, NoteKind.MISSED_TERM)
 
 

@@ -33,7 +33,7 @@ def fitted(data, formula=FORMULA, **options):
     [
         ("0.4 * (z**2 - 1)", "0.3 * z**2", "I(z^2)"),
         ("0.6 * z * c", "0.4 * z * c", "z:c"),
-        ("0.4 * (z**2 - 1)", "0.4 * (2 * g - 1) * z**2", "g:I(z^2)"),
+        ("0.4 * (z**2 - 1)", "0.4 * (2 * g - 1) * z**2", "g * (z + I(z^2))"),
     ],
 )
 def test_a_term_that_both_miss_is_named_with_the_change_that_it_makes(sorting, outcome, term):

@@ -95,7 +95,7 @@ def test_a_curve_that_only_one_group_has_is_named():
 def test_a_term_is_advised_where_it_reaches_the_outcome_model():
     data, _ = people(lambda z, g: 0.8 * np.log(z))
     text = said(cd.equalize(FORMULA, data, formulas={"outcome": "m + g + z + c"}))
-    assert "ns(z, 6)" in text and 'Give formulas["outcome"]' in text
+    assert "ns(z, 6)" in text and 'Add it to formulas["outcome"]' in text
 
 
 def test_a_number_with_few_values_is_advised_as_a_factor():

@@ -14,7 +14,7 @@ from ..overlap import Overlap
 from .examined import Side
 from .linear import is_examined
 from .search import Search
-from .spelling import spelled_term
+from .spelling import by_group
 from .views import Outcomes, View
 
 _MOST_LEVELS_APART = 4
@@ -101,7 +101,7 @@ def _in_other_views(models: NuisanceModels, terms: Terms, view: View) -> str | N
             return term
     for outcomes, weighting, overlap in view.in_smaller_groups():
         if term := Search(sample, terms, weighting, overlap).product_given(outcomes):
-            return f"{spelled_term(sample.roles.group)}:{term}"
+            return by_group(sample.roles.group, term)
     return None
 
 

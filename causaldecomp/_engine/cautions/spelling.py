@@ -3,12 +3,13 @@
 import math
 import re
 
-from ..._formula.grammar import Factor, Term
+from ..._formula.grammar import Factor, Parsed, Term
 from ..._types import Array
 
 ABOVE_ZERO = 0.1
 """Where the least value is put before taking logarithms, if the mean lies one further."""
 _NAME_OR_CALL = re.compile(r"[\w.]+(\([^()]*\))?")
+_SQUARE = re.compile(r"I\((?P<base>.+)\^2\)")
 _POWER = r"I\((?P<base>[\w.]+|`[^`]+`) ?(?:\^|\*\*) ?\d\)"
 _OF_A_POWER = [
     re.compile(pattern)
@@ -36,6 +37,24 @@ def spelled_term(term: Term) -> str:
 
 def product(one: str, other: str) -> str:
     return f"I({one}^2)" if one == other else f"{one}:{other}"
+
+
+def with_margins(term: str) -> str:
+    """A square or product with its variables, as without them it would depend on their zero."""
+    parsed = Parsed(term, example=term)
+    (only,) = parsed.terms(parsed.parts[0])
+    if len(only.factors) > 1:
+        return " * ".join(map(spelled, only.factors))
+    square = _SQUARE.fullmatch(term)
+    return f"{square['base']} + {term}" if square else term
+
+
+def by_group(group: Term, term: str) -> str:
+    """The term with coefficients for each group."""
+    name, whole = spelled_term(group), with_margins(term)
+    if whole == term:
+        return f"{name}:{term}"
+    return f"{name} * ({whole})"
 
 
 def spline(name: str) -> str:

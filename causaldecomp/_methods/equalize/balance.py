@@ -20,8 +20,9 @@ from ..._notes import LARGE_BIAS, Note, NoteKind
 from ..._nuisance.families import LeastSquares
 from ..._nuisance.glm import Regression
 from ..._types import Array
+from .advice import how_to_add
 from .columns import Columns
-from .models import Models, Pair, goes_in_the_formula
+from .models import Models, Pair
 from .shapes import Shape, likeliest_shapes
 
 _MISSED, _UNBALANCED = 3.0, 2.0
@@ -85,7 +86,7 @@ class Balance:
         places = {at for each in large for at in each.shape.places}
         related = [each for each in self._misses if places.issuperset(each.shape.places)]
         best = max(related, key=lambda each: each.merit)
-        return [_note(self._models.sample, best, max(each.bias for each in large))]
+        return [_note(self._models.sample, self._columns, best, max(each.bias for each in large))]
 
     def _miss(self, shape: Shape) -> _Miss:
         values, standard = self._values_and_standard(shape)
@@ -150,13 +151,11 @@ def _variance(values: Array, shares: Array) -> float:
     return float(shares @ (values - shares @ values) ** 2)
 
 
-def _note(sample: Sample, miss: _Miss, bias: float) -> Note:
+def _note(sample: Sample, columns: Columns, miss: _Miss, bias: float) -> Note:
     term = spelling.advised(miss.shape.term)
-    if not (miss.is_shared and miss.shape.complexity):
-        term = f"{spelling.spelled_term(sample.roles.group)}:{term}"
-    advice = 'Give formulas["outcome"] with that term'
-    if goes_in_the_formula(sample, term):
-        advice = "Add it to the formula"
+    if not (is_shared := miss.is_shared and miss.shape.complexity):
+        term = spelling.by_group(sample.roles.group, term)
+    advice = how_to_add(sample, term, columns.part(miss.shape.places) if is_shared else None)
     text = (
         f"The outcome model would fit better with {term}, which the ratio model's weights leave "
         f"out of balance. That biases the reduction and what remains by about {roughly(bias)}, "

@@ -84,6 +84,13 @@ class Candidates:
         products = [spelling.advised(spelling.product(names[i], names[j])) for i, j in pairs]
         return products + [curve.term for curve in self._curves]
 
+    def part_of(self, at: int) -> str | None:
+        """Where in the formula one of the `terms` can stand, if anywhere."""
+        if at < len(self._first):
+            return self._columns.part((self._first[at], self._second[at]))
+        curve = self._curves[at - len(self._first)]
+        return self._columns.part([curve.spline.place]) if curve.group is None else None
+
     def on_all_rows(self) -> Array:
         """A row each."""
         found = np.empty((len(self.sure), len(self._index)))

@@ -1,6 +1,6 @@
 """The variables of the outcome model of `equalize`, as columns from which to make further terms."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 from typing import NamedTuple
@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._engine.cautions import form, spelling
+from ..._engine.models import SECOND_PART, THIRD_PART
 from ..._engine.sample import Sample
 from ..._formula.grammar import Factor, Terms, factors_of
 from ..._formula.variables import is_labels
@@ -73,6 +74,15 @@ class Columns:
         if place not in self._scales:
             self._scales[place] = form.Scale.of(source.on(self.rows))
         return self._scales[place].standardized(source.on(block))
+
+    def part(self, places: Sequence[int]) -> str | None:
+        """Where in the formula a term in these goes. None unless they are one variable."""
+        at, *others = places
+        if any(other != at for other in others):
+            return None
+        if self.moves[at]:
+            return "the formula's first part"
+        return THIRD_PART if self.confounds[at] else SECOND_PART
 
     def pairs(self) -> tuple[Array, Array]:
         """Those to multiply."""

@@ -20,10 +20,11 @@ from ..._nuisance.fit import Fit
 from ..._nuisance.model import Model
 from ..._spacing import spaced
 from ..._types import Array
+from .advice import goes_in_the_formula, how_to_add
 from .candidates import Candidates
 from .columns import Columns, mediating
 from .common_effects import across_confounders
-from .models import Pair, goes_in_the_formula
+from .models import Pair
 from .plain_terms import PlainTerms
 
 _LARGE_IF_SURE, _LARGE_IF_LIKELY = 0.2, 0.6
@@ -203,10 +204,10 @@ def _note(
         term = candidates.terms[worst]
         fits = "would fit" if is_sure[worst] else "would probably fit"
         fault = f"{fits} better with {term}, on which the groups differ"
-        if goes_in_the_formula(sample, term):
-            advice = "Add it to the formula, or use"
-        elif model.kind != "signal":  # the regression estimator takes no formulas
-            advice = 'Give formulas["outcome"] with that term, or use'
+        part = candidates.part_of(worst)
+        takes_formulas = model.kind != "signal"  # the regression estimator does not
+        if takes_formulas or goes_in_the_formula(sample, part):
+            advice = f"{how_to_add(sample, term, part)}, or use"
     else:
         fault = "does not follow the outcome's curve, as when effects multiply"
         if model.is_least_squares:

@@ -110,11 +110,6 @@ def outcome_terms(sample: Sample) -> Terms:
     return union(crossed([sample.group_term], roles.explaining), roles.adjusting, roles.within)
 
 
-def goes_in_the_formula(sample: Sample, term: str) -> bool:
-    """Whether that is where to advise a term for the outcome model, and not `formulas`."""
-    return ":" not in term and "outcome" not in sample.roles.overrides
-
-
 def group_contrast(sample: Sample, basis: Basis, a: int, b: int) -> Array:
     """The combination of a model's coefficients that is the gap between two groups."""
     first = np.zeros(1, dtype=int)

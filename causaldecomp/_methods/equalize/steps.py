@@ -22,7 +22,7 @@ from ..._messages import roughly
 from ..._notes import LARGE_BIAS, Note, NoteKind
 from ..._types import Array
 from .columns import mediating
-from .models import Pair, goes_in_the_formula
+from .models import Pair
 
 MOST_VALUES, _BINS = 25, 12
 """A mediator with more values is cut into bins."""
@@ -70,7 +70,7 @@ def notes_on(
     for bend, score, spread, chi_square in zip(found, scores, spreads, chi_squares, strict=True):
         bias = abs(bend.shift * score / (spread or np.inf))
         error = sample.rough_error(bend.reduction)
-        where = "" if goes_in_the_formula(sample, bend.term) else ' in formulas["outcome"]'
+        where = ' in formulas["outcome"]' if "outcome" in sample.roles.overrides else ""
         place = "beside the mediator" if bend.is_added else "in the mediator's place"
         advice = f"Write it {place}{where}"
         if chi_square > critical and bias > LARGE_BIAS * error:

@@ -46,6 +46,7 @@ class GivenCharacteristics:
 
 
 class Models(NuisanceModels):
+    balanced_in = "the formula"
     sensitivity = 2.0
     """Most of the counterfactual's noise cancels in `explained`, but all of its bias stays."""
 
