@@ -54,3 +54,19 @@ def test_the_advice_can_be_typed_for_any_name():
     data = people(lambda g: 0.25 * g**3, [-2, -1, 0, 1, 2]).rename(columns={"g": "my class"})
     fit = cd.slopes("y ~ d | `my class` | x", data, scale="logit")
     assert '"marginal_outcome": "factor(`my class`)"' in said(fit)
+
+
+@pytest.mark.parametrize("background", ["g", "log(g)"])
+def test_the_advice_follows_diplomas_among_rare_years_of_schooling(background):
+    def log_odds(years):
+        return 1.8 * (years >= 16) - 1.8 * (years <= 10) - 1
+
+    data = people(log_odds, cd.datasets.load("cps_wages").education.astype(float))
+    data["y"] = np.random.default_rng(1).binomial(1, expit(log_odds(data.g)))
+    fit = cd.slopes(f"y ~ I(x > 0.8) | {background}", data, scale="logit")
+    (terms,) = set(re.findall(r'"marginal_\w+": "(.+?)"', said(fit)))
+    assert terms.startswith(f"factor(pmax({background}, ")
+    mended = fit.update(formulas=dict.fromkeys(["marginal_outcome", "marginal_propensity"], terms))
+    assert "log odds bend" not in said(mended)
+    truth = np.polyfit(data.eval(background), log_odds(data.g), 1)[0]
+    assert abs(mended.params["factual_0"] - truth) < 3 * mended.bse["factual_0"]

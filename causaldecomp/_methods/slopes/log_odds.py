@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from ..._engine.cautions.biases import large_biases
-from ..._engine.cautions.spelling import spelled
+from ..._engine.cautions.spelling import spelled, spline
 from ..._engine.keys import Key
 from ..._inference.design import design_effect
 from ..._inference.estimate import Estimate, Population
@@ -19,7 +19,9 @@ from .models import Models
 
 _STEPS = 3
 """In a standard deviation of the background."""
-_FEW_VALUES = 10
+_FEW_VALUES = 25
+_ROWS_AT_AN_END, _SHARE_AT_AN_END = 300, 0.1
+"""Outer values are pooled until they have either."""
 _LEAST_ROWS = 30
 _FALSE_ALARMS = 0.001
 _LEAST_LEFT = 0.1
@@ -46,15 +48,33 @@ def bent_log_odds(
             )
     if not (large := large_biases(sample, biases, estimates, LARGE_BIAS)):
         return []
-    name, values = models.background_name, len(np.unique(background))
-    typed = spelled(sample.group_term.factors[0])
-    terms = f"factor({typed})" if values <= _FEW_VALUES else f"ns({typed}, 6)"
+    name = models.background_name
+    terms = _freer_terms(spelled(sample.group_term.factors[0]), background[weights > 0])
     text = (
         f"The log odds bend along {name} in a way that the marginal models do not follow. On the "
         f"logit scale that makes a bias of about {large}, and the intervals do not allow for it. "
         f'Use formulas={{"marginal_outcome": "{terms}", "marginal_propensity": "{terms}"}}.'
     )
     return [Note(NoteKind.MISSED_TERM, text, subject="log odds")]
+
+
+def _freer_terms(typed: str, background: Array) -> str:
+    """A spline cannot follow sharp steps. A factor can, but is biased where a value is rare."""
+    values, counts = np.unique(background, return_counts=True)
+    at_an_end = min(_ROWS_AT_AN_END, _SHARE_AT_AN_END * len(background))
+    first, from_last = (
+        np.searchsorted(each.cumsum(), at_an_end) for each in (counts, counts[::-1])
+    )
+    last = len(values) - 1 - from_last
+    kept, between = values[first : last + 1], counts[first + 1 : last]
+    if not 2 < len(kept) <= _FEW_VALUES or (between < _LEAST_ROWS).any():
+        return spline(typed)
+    low, high = (np.format_float_positional(each, trim="-") for each in kept[[0, -1]])
+    if first:
+        typed = f"pmax({typed}, {low})"
+    if from_last:
+        typed = f"pmin({typed}, {high})"
+    return f"factor({typed})"
 
 
 def _misfit(
