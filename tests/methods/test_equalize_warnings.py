@@ -222,8 +222,10 @@ def test_a_slight_logarithm_of_a_skewed_mediator_is_seldom_missed_in_silence(est
         lambda m: m / 1e6,
         lambda m: m - 3,
         lambda m: m + 1e6,
+        lambda m: 100 - m,
+        lambda m: -5 - m,
     ],
-    ids=["dollars", "zeros", "tiny", "debts", "far from zero"],
+    ids=["dollars", "zeros", "tiny", "debts", "far from zero", "reversed", "negative"],
 )
 def test_the_logarithm_that_is_named_can_be_written_and_mends_the_estimate(stored):
     of_log, errors, warned = -0.8, [], []
@@ -231,7 +233,7 @@ def test_the_logarithm_that_is_named_can_be_written_and_mends_the_estimate(store
     for seed in range(12):
         data = earning(seed, of_log).assign(m=lambda data: stored(data.m))
         biased = cd.equalize("y ~ m | g + z", data)
-        (term,) = re.findall(r"better with (log\(m.*?\)): .* beside the mediator", said(biased))
+        (term,) = re.findall(r"better with (log\(.*?\)): .* beside the mediator", said(biased))
         mended = cd.equalize(f"y ~ m + {term} | g + z", data)
         assert mended.nobs == len(data)
         errors.append([fit.params["reduction"] - truth for fit in (biased, mended)])

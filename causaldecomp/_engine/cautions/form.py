@@ -105,9 +105,10 @@ def covariates_of(sample: Sample, terms: Terms, rows: Array) -> tuple[list[Facto
     return factors, covariates[: len(factors)]
 
 
-def is_skewed(standardized: Array) -> bool:
-    """To the right, by so much that a square or a spline would follow only the tail's few rows."""
-    return bool(standardized @ standardized**2 >= _SKEWED * len(standardized))
+def side_of_tail(standardized: Array) -> int:
+    """1 or -1 where a square or a spline would follow only that tail's few rows, and else 0."""
+    skewness = standardized @ standardized**2 / len(standardized)
+    return int(np.sign(skewness)) if abs(skewness) >= _SKEWED else 0
 
 
 class Scale(NamedTuple):

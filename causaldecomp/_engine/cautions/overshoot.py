@@ -82,10 +82,11 @@ def _likeliest_term(search: Search) -> str | None:
         return None
     term, factors = candidates[np.append(side.products, side.patterns).argmax()]
     for number, column in zip(examined.factors, examined.covariates, strict=True):
-        if number in factors and form.is_skewed(column) and len(np.unique(column)) > FEW_VALUES:
+        tail = form.side_of_tail(column) if number in factors else 0
+        if tail and len(np.unique(column)) > FEW_VALUES:
             others = variables.columns_of(each for each in examined.factors if each != number)
             if not others & variables.columns_of([number]):
-                return spelling.logarithm(number, variables[number])
+                return spelling.logarithm(number, variables[number], tail)
     return spelling.advised(term)
 
 

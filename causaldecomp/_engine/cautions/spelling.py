@@ -61,13 +61,16 @@ def spline(name: str) -> str:
     return f"ns({name}, 6)"
 
 
-def logarithm(number: Factor, values: Array) -> str:
-    """With a round shift, which keeps it finite. The `values` must vary."""
+def logarithm(number: Factor, values: Array, side: int) -> str:
+    """With a round shift, which keeps it finite. The `values` have a tail on that `side`."""
+    values = side * values
     least = float(values.min())
     margin = ABOVE_ZERO * (float(values.mean()) - least)
     decimals = -math.floor(math.log10(margin))
     shift, name = round(margin - least, decimals), spelled(number)
     amount = f"{abs(shift):.{max(decimals, 0)}f}"
+    if side < 0:
+        return f"log({'-' * (shift < 0)}{amount} - {name})"
     return f"log({name} {'+' if shift > 0 else '-'} {amount})" if shift else f"log({name})"
 
 

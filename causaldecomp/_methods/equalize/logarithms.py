@@ -42,13 +42,14 @@ def _logarithms(
     for factor, values in steps.numeric_mediators(sample):
         scale = form.Scale.of(values[rows])
         own = scale.standardized(values[rows])
-        if not form.is_skewed(own) or len(np.unique(own)) <= steps.MOST_VALUES:
+        tail = form.side_of_tail(own)
+        if not tail or len(np.unique(own)) <= steps.MOST_VALUES:
             continue
-        straight = scale.standardized(values)
+        own, straight = tail * own, tail * scale.standardized(values)
         logs = np.log(np.maximum(straight / -own.min() + 1, 0) + spelling.ABOVE_ZERO)
         column = _beyond_a_line(logs, straight, np.full(len(rows), 1 / len(rows)), rows)
         standardized = steps.standardized_on(sample, overlap, rows)
-        term = spelling.logarithm(factor, values)
+        term = spelling.logarithm(factor, values, tail)
         for (a, b), reduction in reductions.items():
             left = column[rows]
             if _has_own_slopes(sample, model, factor):  # then it is a's line that is carried to b
