@@ -40,6 +40,7 @@ class NoteKind(Enum):
     LEARNER_CAVEAT = auto()
     SHRUNK_TERMS = auto()
     NOT_CROSS_FITTED = auto()
+    MISFIT_PREDICTIONS = auto()
     NOT_DOUBLY_ROBUST = auto()
     UNCONVERGED = auto()
     CLIPPED = auto()

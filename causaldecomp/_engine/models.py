@@ -62,6 +62,8 @@ class NuisanceModels(ABC):
         self.declared: list[Model] = []
         self.notes: list[Note] = []
         self.needed_levels: list[NeededLevels] = []
+        self.replaced_terms: dict[str, Terms] = {}
+        """By role, those of a model for which the user gave predictions."""
         self._features: dict[Hashable, Features] = {}
 
     @abstractmethod
@@ -137,6 +139,8 @@ class NuisanceModels(ABC):
             if supplied is None:
                 self._check(model)
                 self.notes += aliased_columns(features)
+            else:
+                self.replaced_terms[role] = terms
         return model
 
     def stand_in(self, model: Model) -> Model:

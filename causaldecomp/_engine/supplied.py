@@ -40,7 +40,16 @@ def read_supplied(given: Any, role: str, columns: Sequence[Any] | None, classes:
         raise CausalDecompError(f"`{option}` must be probabilities, between 0 and 1.")
     if classes and values.shape[1] > 1 and not np.allclose(values.sum(axis=1), 1, atol=0.05):
         raise CausalDecompError(f"The probabilities in each row of `{option}` must sum to 1.")
+    if classes == 2 and columns and is_named_for(given, columns[0]):
+        return np.asarray(1 - values[:, 0])
     return np.asarray(values[:, -1] if classes == 2 or columns is None else values)
+
+
+def is_named_for(given: Any, level: Any) -> bool:
+    """Whether it is one column with that level's name, and not with the 0 that an array gets."""
+    first, *others = pd.DataFrame(given).columns
+    is_unnamed = str(first) == "0" and not isinstance(first, str)
+    return not (others or is_unnamed) and _spelling(str(first)) == _spelling(str(level))
 
 
 def _spelling(name: str) -> str:

@@ -26,6 +26,7 @@ _TOPICS = {
     NoteKind.COMMON_EFFECTS: "common effects",
     NoteKind.LEARNER_CAVEAT: "the choice of learner",
     NoteKind.NOT_CROSS_FITTED: "no cross-fitting",
+    NoteKind.MISFIT_PREDICTIONS: "predictions that do not fit",
     NoteKind.NOT_DOUBLY_ROBUST: "no double robustness",
     NoteKind.UNCONVERGED: "no convergence",
     NoteKind.CLIPPED: "clipped probabilities",

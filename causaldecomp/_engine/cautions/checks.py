@@ -24,6 +24,7 @@ from .concentration import (
 )
 from .crossed import crossed_misses
 from .events import constant_at_levels, constant_in_groups, few_events_in_groups
+from .given import doubtful_predictions
 from .imbalance import imbalanced_learners
 from .large_clusters import large_clusters
 from .missed import Searches, missed_terms
@@ -105,6 +106,7 @@ def of_models(estimator: Estimator, fit: SampleFit, aside: Fitter) -> list[Note]
     assert overlap is not None
     searches = fit.searches = fit.searches or Searches.of(estimator.models, overlap)
     for check in (
+        partial(doubtful_predictions, estimator, fit),
         partial(missed_terms, searches, estimator.fitted_outcomes(fit)),
         partial(shrunk_too_far, estimator, fit),
         partial(imbalanced_learners, estimator, overlap, aside),

@@ -22,7 +22,7 @@ from ..._types import Array
 from .cells import MatchingCells
 from .columns import Columns
 from .measures import MEAN, Measures
-from .refusals import check_controls, check_outcome_model
+from .refusals import check_controls, check_outcome_model, refuse_other_groups_outcome
 from .settings import ROLES, FollowUp, Settings
 
 
@@ -63,6 +63,7 @@ class Models(NuisanceModels):
             self.flexibly = f'estimator="dr", {self.flexibly}'
         for role in roles.overrides:
             self.notes += extra_terms(sample, role, terms)
+        refuse_other_groups_outcome(sample, settings)
         self.full = self._given(terms, {})
         self.weighting = self._weighting(terms)
         self.base = self._base() if roles.within else None

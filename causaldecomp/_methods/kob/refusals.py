@@ -1,7 +1,8 @@
 """Refuses the combinations of formula, model and table that have no meaning in `kob`."""
 
 from ..._engine.options import Options
-from ..._engine.sample import Sample
+from ..._engine.sample import A, B, Sample
+from ..._engine.supplied import is_named_for
 from ..._messages import CausalDecompError, listing
 from ..._nuisance.learner import kind_of
 from ..._nuisance.model import Model
@@ -113,4 +114,18 @@ def _check_reweighted(settings: Settings, model: Model | None) -> None:
         raise CausalDecompError(
             'estimator="reweighted" has four parts, not three. Use detail(), or '
             'fit.update(estimator="regression").'
+        )
+
+
+def refuse_other_groups_outcome(sample: Sample, settings: Settings) -> None:
+    """Predictions of the outcome are the reference group's."""
+    if (given := sample.supplied.get("outcome")) is None:
+        return
+    reference, groups = settings.reference_group, sample.groups
+    other = A + B - reference
+    if is_named_for(given, groups.labels[other]):
+        raise CausalDecompError(
+            f'predictions["outcome"] is named for {groups.describe(other)}, but must predict each '
+            f"row's outcome as if it had {groups.describe(reference)}, the reference. Change "
+            "reference=, or rename the column if it does."
         )
