@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from .._engine.cautions.events import few_events
+from .._engine.estimator import SampleFit
 from .._engine.keys import BY_GROUP, Key
 from .._engine.record import FitRecord
-from .._engine.sample import names_of
+from .._engine.sample import Sample, names_of
 from .._formula.expressions import callers_scope
 from .._inference.estimate import Estimate, share
 from .._inference.variance import JointTest, covariance, row_scores
@@ -330,10 +331,18 @@ class Result:
 
     def _warn_of_few_events(self, *, if_treated: bool = False) -> None:
         """For a table that rests on a group at one level of the treatment, or at a treated one."""
+
+        def check(sample: Sample, fit: SampleFit) -> list[Note]:
+            return few_events(sample, fit.overlap, if_treated) if fit.overlap else []
+
+        self._warn_of(check)
+
+    def _warn_of(self, check: Callable[[Sample, SampleFit], list[Note]]) -> None:
+        """What a check finds in each sample, for a further table."""
         record = self._record
         names = names_of(record.dataset.samples, record.options.by)
         for (sample, fit), name in zip(record.fits(), names, strict=True):
-            for note in few_events(sample, fit.overlap, if_treated) if fit.overlap else ():
+            for note in check(sample, fit):
                 warn(note.within(name).text if name else note.text)
 
     def _presentation(self) -> Style:

@@ -195,3 +195,14 @@ def test_threefold_examines_the_regression_that_the_fit_did_not(reference, warns
     assert ("I(z^2)" in said(fit)) != warns
     assert ("where g = 1 too. The model leaves out I(z^2)" in raised(fit.threefold)) == warns
     assert not raised(fit.update(formula="y ~ x + z + I(z^2) | g").threefold)
+
+
+@pytest.mark.parametrize("table", ["by_version", "tests"])
+def test_a_rare_version_of_a_minority_is_named_where_the_outcome_is_skewed(table):
+    r = np.random.default_rng(0)
+    g, x = r.binomial(1, 0.2, 4000), r.normal(size=4000)
+    t = r.choice(3, 4000, p=[0.5, 0.475, 0.025])
+    data = pd.DataFrame({"y": r.lognormal(0.1 * x, 0.8), "g": g, "t": t, "x": x})
+    in_dollars, in_logs = (cd.heterogeneity(f"{y} ~ t | g | x", data) for y in ("y", "log(y)"))
+    assert "few rows have t = 2 among g = 1 (" in raised(getattr(in_dollars, table))
+    assert not raised(getattr(in_logs, table))

@@ -21,6 +21,7 @@ from ..._results.view import Style
 from .bins import CONTROL, TREATED
 from .estimator import ARM_NAMES, BY_ARM, BY_VERSION, VERSION_GAPS
 from .plots import gap_in_effect, group_waterfall, overlap_plot, relative_propensities
+from .skewed_cells import skewed_cells
 
 
 class HeterogeneityResult(Result):
@@ -85,6 +86,7 @@ class HeterogeneityResult(Result):
         with its versions mixed alike for both groups or, without arms, against the first version.
         """
         self._warn_of_few_events()
+        self._warn_of(skewed_cells)
         return self._record.frame(self._record.table(BY_VERSION))
 
     def tests(self) -> pd.DataFrame:
@@ -93,6 +95,7 @@ class HeterogeneityResult(Result):
         `effect_heterogeneity` is the t test of Δ₁. `wald` and `supremum` test that no version's
         effect differs between the groups. `targeting` is the t test of Δ₂ + Δ₃.
         """
+        self._warn_of(skewed_cells)
         rows = []
         targeting = self.contrast("average_targeting + group_targeting")
         effects = self._record.tidy.query("term == 'effect_heterogeneity'")
