@@ -61,6 +61,8 @@ class Sensitivity(Report):
     """
 
     _strengths: ClassVar[tuple[Strength, Strength]]
+    _assumption: ClassVar[str] = ""
+    """What else must hold of the confounder."""
 
     def __init__(
         self,
@@ -155,7 +157,7 @@ class Sensitivity(Report):
                 f"The value of {first} × {second} that would erase each term",
                 self.tipping_points(),
                 dict.fromkeys(("estimate", "to_zero", "interval_to_zero"), "z.4g"),
-                meanings,
+                f"{meanings} {self._assumption}".strip(),
             ),
             frame_table(
                 "Observed covariates as benchmarks",

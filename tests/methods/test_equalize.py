@@ -252,6 +252,20 @@ def test_the_bias_from_a_hidden_confounder_is_recovered():
         assert abs(ours - truth) < 4 * error
 
 
+def test_a_confounders_own_gap_is_taken_off_beta():
+    generator, size = np.random.default_rng(0), 200_000
+    g = generator.integers(2, size=size)
+    u = generator.binomial(1, 0.3 + 0.2 * g)
+    m = generator.normal(g + u)
+    data = pd.DataFrame({"g": g, "u": u, "m": m, "y": generator.normal(0.5 * m + 1.5 * u)})
+    sensitivity = cd.equalize("y ~ m | g", data).sensitivity()
+    in_a, b = smf.ols("u ~ m", data.query("g == 1")).fit(), data.query("g == 0")
+    beta = (in_a.predict(b) - b.u).mean()  # at b's mediators, as it varies with them
+    reduction = sensitivity.adjust(1.5, beta - 0.2).set_index("term").loc["reduction"]
+    assert abs(reduction.estimate - 0.5 * 1.2) < 4 * reduction.std_error
+    assert "take its own gap off beta" in " ".join(str(sensitivity).split())
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("measured", ["y ~ m | g + c + u | x", "y ~ m | g + c | x + u"])
 def test_beta_allows_for_a_confounder_that_affects_a_mediator(measured):

@@ -26,6 +26,7 @@ class EqualizeSensitivity(Sensitivity):
         Strength("gamma", "its effect on the outcome", on_outcome=True),
         Strength("beta", "how much commoner it is in group a, given the mediators"),
     )
+    _assumption = "If the groups differ in it before the mediators, take its own gap off beta."
 
     def __init__(self, record: FitRecord[None]) -> None:
         signs = {"reduction": -1.0, "remaining": 1.0}
@@ -38,6 +39,9 @@ class EqualizeSensitivity(Sensitivity):
 
     def adjust(self, gamma: Any, beta: Any) -> pd.DataFrame:
         """The tidy table with the confounder's bias taken out (equations 8 to 10).
+
+        Given the baseline covariates alone, the confounder must be as common in both groups. If
+        it is commoner in a by some gap, pass `beta` less that gap.
 
         Parameters
         ----------
