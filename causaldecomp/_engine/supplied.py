@@ -46,9 +46,9 @@ def read_supplied(given: Any, role: str, columns: Sequence[Any] | None, classes:
 
 
 def is_named_for(given: Any, level: Any) -> bool:
-    """Whether it is one column with that level's name, and not with the 0 that an array gets."""
+    """Whether it is one column with that level's name. The numbers 0 and 1 may be positions."""
     first, *others = pd.DataFrame(given).columns
-    is_unnamed = str(first) == "0" and not isinstance(first, str)
+    is_unnamed = str(first) in ("0", "1") and not isinstance(first, str)
     return not (others or is_unnamed) and _spelling(str(first)) == _spelling(str(level))
 
 

@@ -64,3 +64,17 @@ def test_the_other_groups_outcome_is_refused():
     fit = cd.kob("y ~ x | g", DATA.assign(g=np.where(DATA.g, "women", "men")))
     with refused("named for g = men"):
         fit.update(predictions={"outcome": fit.predictions["outcome"]}, reference="a")
+
+
+def test_the_second_column_of_an_array_is_not_taken_for_the_level_1():
+    fit = cd.kob("y ~ x | g", DATA.eval("g = g + 1"))
+    of_a = fit.predictions["group"].squeeze().to_numpy()
+    both = pd.DataFrame(np.column_stack([1 - of_a, of_a]))
+    assert_same_estimates(fit.update(predictions={"group": both[1]}), fit)
+
+
+def test_a_signal_that_is_shrunk_is_not_taken_for_the_rows_own_noise():
+    data = DATA.eval("y = y + x * z")
+    shrunk = (10 + data.x + 0.5 * data.x * data.z).to_numpy()
+    fit = cd.kob("y ~ x + z | g", data, predictions={"outcome": shrunk})
+    assert "predictions[" not in said(fit)

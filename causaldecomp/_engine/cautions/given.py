@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special
 
 from ..._inference.design import by_cluster
+from ..._matrix import Matrix
 from ..._notes import TOO_NARROW, Note, NoteKind
 from ..._nuisance.model import Model
 from ..._nuisance.registry import GLM
@@ -19,13 +20,13 @@ from ..estimator import Estimator, SampleFit
 from ..weighting import by_level
 from .stand_in import StandIn
 
-_MOST_LEVELS = 4
+_MOST_LEVELS, _WIDEST = 4, 100
 _FAR_WORSE = 2.0
 """Times the squared error of the mean."""
 _PLAIN_SIGNAL, _UNRELATED = 1e-6, 0.25
 """The level at which the terms predict, and a correlation with that which honest learners pass."""
 _STEEP, _BEYOND_CHANCE = 1.3, 3.0
-"""A slope of the truth on the predictions that honest ones seldom have, though they are shrunk."""
+"""A slope of the truth on the predictions that honest ones seldom have."""
 
 
 class _Series(NamedTuple):
@@ -39,7 +40,7 @@ class _Series(NamedTuple):
     linear: Array
     beyond_linear: Array
     """What the terms leave of the `given`."""
-    columns: int
+    features: Matrix
     clusters: Array | None
 
     def covariance(self, one: Array, other: Array) -> float:
@@ -47,6 +48,11 @@ class _Series(NamedTuple):
 
     def variance(self, values: Array) -> float:
         return self.covariance(values, values)
+
+    def beyond(self, line: Array, values: Array) -> Array:
+        """What least squares on `line` leaves of them."""
+        left = values - self.covariance(line, values) / (self.variance(line) or 1.0) * line
+        return np.asarray(left - self.weights @ left)
 
     def loss(self) -> float:
         """Over that of the mean."""
@@ -93,18 +99,40 @@ def _misfit(series: _Series) -> str | None:
 def _has_plain_signal(series: _Series) -> bool:
     effective_rows = 1 / (series.weights @ series.weights)
     explained = series.variance(series.linear) / series.variance(series.target)
-    return bool(special.chdtrc(series.columns - 1, effective_rows * explained) < _PLAIN_SIGNAL)
+    return bool(
+        special.chdtrc(series.features.width - 1, effective_rows * explained) < _PLAIN_SIGNAL
+    )
 
 
 def _has_seen_its_rows(series: _Series) -> bool:
-    """A learner moves only part of the way to a row's own noise, so the truth is steep in that."""
+    """A learner moves only part of the way to a row's own noise, so the truth is steep in that.
+
+    It is steep in a signal that was shrunk too, but other rows' predictions show that signal.
+    """
     own, left = series.beyond_linear, series.target - series.linear
-    spread = series.variance(own)
-    if spread < 1e-10 * series.variance(series.given):
+    if series.variance(own) < 1e-10 * series.variance(series.given):
         return False
-    slope = series.covariance(own, left) / spread
-    scores = by_cluster(series.weights * own * (left - slope * own), series.clusters)
+    if series.features.width > _WIDEST or not _is_steep(series, left, own):
+        return False
+    signal = _from_other_rows(series.features, own)
+    own, left = (series.beyond(signal, each) for each in (own, left))
+    return _is_steep(series, left, own)
+
+
+def _is_steep(series: _Series, truth: Array, predicted: Array) -> bool:
+    spread = series.variance(predicted)
+    slope = series.covariance(predicted, truth) / spread
+    scores = by_cluster(series.weights * predicted * (truth - slope * predicted), series.clusters)
     return bool(slope - _BEYOND_CHANCE * np.linalg.norm(scores) / spread > _STEEP)
+
+
+def _from_other_rows(features: Matrix, values: Array) -> Array:
+    from sklearn.ensemble import HistGradientBoostingRegressor
+    from sklearn.model_selection import KFold, cross_val_predict
+
+    trees = HistGradientBoostingRegressor(early_stopping=False, random_state=0)
+    folds = KFold(3, shuffle=True, random_state=0)
+    return np.asarray(cross_val_predict(trees, features.to_array(), values, cv=folds))
 
 
 def _series_of(model: Model, estimator: Estimator, fit: SampleFit) -> Iterator[_Series]:
@@ -127,7 +155,7 @@ def _series_of(model: Model, estimator: Estimator, fit: SampleFit) -> Iterator[_
                 given[rows],
                 linear=stand_in.predict(target)[rows],
                 beyond_linear=stand_in.left_of(given)[rows],
-                columns=linear.features.values.width,
+                features=linear.features.values[rows],
                 clusters=None if clusters is None else clusters[rows],
             )
 
