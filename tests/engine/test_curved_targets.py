@@ -141,3 +141,12 @@ def test_the_bias_of_a_regression_is_found_beside_a_curve_in_one_characteristic(
     bias = abs(np.mean([fit.params["unexplained"] for fit in fits]))
     assert len(sizes) >= 16
     assert np.median(sizes) == pytest.approx(bias, rel=0.5)
+
+
+@pytest.mark.parametrize("size", [2000, 10_000])
+def test_nor_is_one_in_the_characteristic_that_matters_most(size):
+    def warns(seed):
+        data = over_a_lifetime(size, seed).eval("y = y + 0.5 * age")
+        return bool(said(cd.kob("y ~ age + x | g", data, estimator="regression")))
+
+    assert sum(map(warns, range(30))) <= 6

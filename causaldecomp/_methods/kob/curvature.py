@@ -30,8 +30,10 @@ _LEAST_STATISTIC = 1.0
 _IN_BOTH = 2.3
 _PLAIN, _RIVALS = 0.01, 2
 """The level at which other terms are missed, and how many of each kind are tried."""
-_FAR_BETTER, _JOINTLY = 2.0, 2.0
-"""Where one explains so many times as much, the bias of them all must be so many of its errors."""
+_FAR_BETTER = 20.0
+"""A difference in chi-square, which a spline's few columns do not reach by chance."""
+_JOINTLY = 2.0
+"""In their errors, what the bias of them all must be, or the groups' gap in the square."""
 
 
 class Curve:
@@ -53,8 +55,8 @@ class Curve:
     def shown_bias(self, searches: Searches, odds: Array) -> float:
         """Zero unless it is both large and beyond chance. The `odds` weigh the reference group."""
         rivals = self._rivals(searches)
-        if max(map(self._explained, rivals), default=0) <= _FAR_BETTER * self._explained(self._own):
-            return self.bias if self._is_shown() else 0.0
+        if not any(map(self._is_far_better, rivals)):
+            return self.bias if self._is_shown() and self._is_out_of_balance(odds) else 0.0
         effects = np.array([each.effect for each in (self._own, *rivals)])
         for weights in (self._other, odds):  # either may be much the less noisy
             bias = self._joint_bias(effects, weights)
@@ -71,6 +73,15 @@ class Curve:
         if abs(own) > BEYOND_CHANCE:
             return True
         return math.copysign(1, own) * (own + self._theirs.statistic) / math.sqrt(2) > _IN_BOTH
+
+    def _is_out_of_balance(self, odds: Array) -> bool:
+        """The standard errors allow for a gap in the square that comes by chance."""
+        effect = self._own.effect
+        gap = self._mean_of(effect, self._other)
+        if abs(gap.value) > _JOINTLY * self._sample.rough_error(gap):
+            return True
+        under_odds = Estimate(self._own.coefficient * float(odds @ effect))
+        return is_large(self._sample, under_odds, self._moved)
 
     def untested(self) -> list[Note]:
         """Between groups that lie far apart, a curve too slight to show is a large bias."""
@@ -96,18 +107,25 @@ class Curve:
         columns = [each.column(examined) for each in worst_misses(examined, side, _PLAIN, _RIVALS)]
         return self._reference.each_added(np.array(columns, float)) if columns else []
 
-    def _explained(self, added: Added) -> float:
-        return float(added.coefficient**2 * (self._weights @ added.effect**2))
+    def _is_far_better(self, rival: Added) -> bool:
+        """Whether it explains twice as much as the square, or more beyond all chance."""
+        weights = self._weights
+        own, other = (e.coefficient**2 * (weights @ e.effect**2) for e in (self._own, rival))
+        by_chance = (weights @ self._residuals**2) * (weights @ weights)
+        return bool(other - own > min(own, _FAR_BETTER * by_chance))
 
     def _joint_bias(self, effects: Array, weights: Array) -> Estimate:
         """What those columns together would add to the mean prediction under some `weights`."""
         weighted = effects * self._weights
         solving = np.linalg.pinv(weighted @ effects.T, rcond=1e-8) @ weighted
         missed = (solving @ self._residuals) @ effects
-        bias = float(weights @ missed)
         of_coefficients = (effects @ weights) @ solving * (self._residuals - missed)
-        of_balance = unspanned(self._regression, weights) * missed - weights * bias
-        return Estimate.of(bias, of_coefficients + of_balance)
+        return self._mean_of(missed, weights) + Estimate.of(0, of_coefficients)
+
+    def _mean_of(self, left: Array, weights: Array) -> Estimate:
+        """Of what the regression has `left` of something."""
+        mean = float(weights @ left)
+        return Estimate.of(mean, unspanned(self._regression, weights) * left - weights * mean)
 
 
 def curve_of(split: Counterfactual, outcome: Array, terms: Terms) -> Curve | None:
