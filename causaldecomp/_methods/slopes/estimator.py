@@ -64,12 +64,12 @@ class Slopes(Estimator):
         propensity, eligible = by_level(found["propensity"]), models.eligible(weights)
         overlap = Overlap("propensity", treatment, propensity, eligible, needed=tuple(models.codes))
         fit = SampleFit(estimates, predictions, overlap, notes)
-        fit.checks.append(
-            partial(missed_given_background, models, found, weights, logit=self._settings.logit)
-        )
         if self._settings.logit:
             values = {name: plain(each) for name, each in signals.items()}
             fit.checks.append(partial(bent_log_odds, models, values, means, estimates, weights))
+        fit.checks.append(
+            partial(missed_given_background, models, found, weights, logit=self._settings.logit)
+        )
         return fit
 
     def may_understate_errors(self, fit: SampleFit) -> bool:
