@@ -113,8 +113,13 @@ class Variables:
             self.notes.append(note)
 
     def columns_of(self, factors: Iterable[Factor]) -> set[str]:
-        known = self._expressions
-        return {name for factor in factors if factor in known for name in known[factor].columns}
+        found: set[str] = set()
+        for factor in factors:
+            if factor in self._expressions:
+                found.update(self._expressions[factor].columns)
+            elif factor.is_column:  # such as one that the formula has only inside a spline
+                found.add(factor.label)
+        return found
 
     def as_in(self, factors: Sequence[Factor], rows: Array) -> Setting:
         """The setting that gives everyone the level of `factors` that `rows` share."""

@@ -104,3 +104,20 @@ def test_equalize_writes_out_the_whole_formula_for_a_product():
     (formulas,) = re.findall(r"Use formulas=(\{.*?\})", said(fit))
     assert json.loads(formulas) == {"outcome": "g * (m + k) + z + `my age` + m:z"}
     assert "would fit better" not in said(fit.update(formulas=json.loads(formulas)))
+
+
+def test_an_offset_stays_one_in_that_formula():
+    data = mediated("0.3 * m * z").eval("y = y + k")
+    assert " + offset(k) + " in said(cd.equalize("y ~ m | g + `my age` | z + offset(k)", data))
+
+
+@pytest.mark.parametrize(
+    "formula", ["y ~ ns(m, 3) | g + `my age` | z", "y ~ m | g + `my age` | poly(z, 2)"]
+)
+def test_a_variable_in_a_spline_still_enters_products(formula):
+    assert "better with m:z" in said(cd.equalize(formula, mediated("0.3 * m * z")))
+
+
+def test_it_does_so_for_two_models_too():
+    data = drawn(4000, pull=lambda r: 0.5 * r.x * r.z, level=lambda r: 0.5 * r.x * r.z)
+    assert "better with x:z" in said(cd.decompose("y ~ d | g | ns(x, 3) + ns(z, 3)", data))

@@ -1,7 +1,7 @@
 """Score tests of terms that a parametric model leaves out, on a part of the sample."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -90,7 +90,7 @@ def covariates_of(sample: Sample, terms: Terms, rows: Array) -> tuple[list[Facto
 
     They are standardized, so single precision will do, in which their products are quicker.
     """
-    variables = {factor: sample.variables[factor] for factor in factors_of(terms)}
+    variables = {factor: sample.variables[factor] for factor in _without_bases(sample, terms)}
     numbers = {factor: as_number(v) for factor, v in variables.items() if _is_one_column(v)}
     factors: list[Factor] = []
     covariates = np.empty((min(len(numbers), _MOST_COVARIATES), len(rows)), np.float32)
@@ -103,6 +103,14 @@ def covariates_of(sample: Sample, terms: Terms, rows: Array) -> tuple[list[Facto
             covariates[len(factors)] = own
             factors.append(factor)
     return factors, covariates[: len(factors)]
+
+
+def _without_bases(sample: Sample, terms: Terms) -> Iterator[Factor]:
+    """Their factors, with the column of a spline or a polynomial in its place."""
+    for factor in factors_of(terms):
+        values, names = sample.variables[factor], sample.variables.columns_of([factor])
+        is_basis = not is_labels(values) and values.ndim > 1 and len(names) == 1
+        yield Factor.column(*names) if is_basis else factor
 
 
 def side_of_tail(standardized: Array) -> int:

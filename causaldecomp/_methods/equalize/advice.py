@@ -24,7 +24,9 @@ def how_to_add(sample: Sample, term: str, part: str | None) -> str:
     mediators = " + ".join(map(spelled_term, roles.explaining))
     if len(roles.explaining) > 1:
         mediators = f"({mediators})"
-    covariates = map(spelled_term, (*roles.adjusting, *roles.within))
+    covariates = (
+        t.label if t.is_offset else spelled_term(t) for t in (*roles.adjusting, *roles.within)
+    )
     whole = " + ".join([f"{spelled_term(roles.group)} * {mediators}", *covariates, term])
     if len(whole) > _LONGEST:
         return 'Give formulas["outcome"] its default terms and that one'
