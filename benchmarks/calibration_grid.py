@@ -1,6 +1,7 @@
 """Which cells the calibration has, and how often each is run."""
 
 import everyday_designs
+import held_back_curves
 import held_back_designs
 import held_back_discrete
 import held_back_gaps
@@ -20,6 +21,7 @@ import panel_designs
 import penalty_designs
 import quantile_designs
 import shape_designs
+import single_curve_designs
 import surface_designs
 import tail_designs
 import trim_designs
@@ -74,6 +76,7 @@ RECORDS = {
     "everyday surveys": [*everyday_designs.DESIGNS, *mediator_designs.DESIGNS],
     "one model wrong": one_model_designs.DESIGNS,
     "groups of unlike shape": shape_designs.DESIGNS,
+    "single curves": single_curve_designs.DESIGNS,
     "means fitted to real data": surface_designs.DESIGNS,
     "long samples": long_designs.DESIGNS,
     "spikes, heaps and tails": [*quantile_designs.DESIGNS, *tail_designs.DESIGNS],
@@ -81,6 +84,7 @@ RECORDS = {
     "trimming": trim_designs.DESIGNS,
     "panels": panel_designs.DESIGNS,
     "held back": [
+        *held_back_curves.DESIGNS,
         *held_back_designs.DESIGNS,
         *held_back_discrete.DESIGNS,
         *held_back_gaps.DESIGNS,
