@@ -17,7 +17,7 @@ from ..._nuisance.model import Model
 from ..._nuisance.registry import GLM
 from ..._types import Array
 from ..estimator import Estimator, SampleFit
-from ..weighting import by_level
+from ..weighting import by_level, effective_count
 from .stand_in import StandIn
 
 _MOST_LEVELS, _WIDEST = 4, 100
@@ -97,11 +97,9 @@ def _misfit(series: _Series) -> str | None:
 
 
 def _has_plain_signal(series: _Series) -> bool:
-    effective_rows = 1 / (series.weights @ series.weights)
     explained = series.variance(series.linear) / series.variance(series.target)
-    return bool(
-        special.chdtrc(series.features.width - 1, effective_rows * explained) < _PLAIN_SIGNAL
-    )
+    chi_square = effective_count(series.weights) * explained
+    return bool(special.chdtrc(series.features.width - 1, chi_square) < _PLAIN_SIGNAL)
 
 
 def _has_seen_its_rows(series: _Series) -> bool:

@@ -101,7 +101,8 @@ def patterns_of(
     named = dict(zip(numbers, columns, strict=True))
     columns_of = sample.variables.columns_of
     in_bases = columns_of(f for f, v in variables.items() if not is_labels(v) and v.ndim > 1)
-    curved = [f for f in numbers if not columns_of([f]) & in_bases and not is_labels(variables[f])]
+    straight = [f for f in numbers if not columns_of([f]) & in_bases]
+    curved = [f for f in straight if not is_labels(sample.variables[f])]
     curves = (_curve(f, named[f]) for f in curved)
     kinds = filter(None, curves), _crossed(factors, most_cells), _sloped(factors, named)
     in_turn = itertools.chain.from_iterable(itertools.zip_longest(*kinds))

@@ -9,7 +9,7 @@ from scipy import special
 from ..._engine.cautions import form, spelling
 from ..._engine.cautions.patterns import FEW_VALUES
 from ..._matrix import Matrix, chunks
-from ..._spacing import spaced
+from ..._spacing import spaced_places
 from ..._types import Array
 from .columns import Columns
 
@@ -58,7 +58,7 @@ def likeliest_splines(
     """For each set of scores, those whose sums between the knots differ from zero at that level."""
     places = np.flatnonzero(columns.is_number)
     values = columns.values[places]
-    ordered = np.sort(values[:, spaced(np.arange(values.shape[1]), _ROWS_FOR_KNOTS)])
+    ordered = np.sort(values[:, spaced_places(values.shape[1], _ROWS_FOR_KNOTS)])
     knots = ordered[:, (_KNOTS * ordered.shape[1]).astype(np.intp)]
     distinct = 1 + np.count_nonzero(np.diff(ordered), axis=1)
     chi_squares = _between_knots(values, knots, scores) * (distinct > 2)

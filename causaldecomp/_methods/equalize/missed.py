@@ -133,8 +133,7 @@ class _Trial:
         ]
         noise = estimates[0][1]
         is_swamped = self.is_sure.any() and 2 * noise > _LARGE_IF_LIKELY * error
-        least_plain = self._least_plain_bias(a, chance, partners, equalized) if is_swamped else 0
-        if least_plain > _LARGE_IF_LIKELY * error:
+        if is_swamped and self._is_plainly_biased(a, chance, partners, equalized, error):
             return np.asarray(np.abs(self._plain.coefficients) * np.sqrt(self._information))
         large = _LARGE_IF_SURE if self.is_sure.any() else _LARGE_IF_LIKELY
         alone = shifts.mean(axis=0) * self._scores / (self._information + 1e-300)
@@ -147,9 +146,9 @@ class _Trial:
     def _plain(self) -> PlainTerms:
         return PlainTerms(self.fitted, self._fit, self._weights, self._rest, self.candidates.sure)
 
-    def _least_plain_bias(
-        self, a: int, chance: Array, partners: _Partners, equalized: _Equalized
-    ) -> float:
+    def _is_plainly_biased(
+        self, a: int, chance: Array, partners: _Partners, equalized: _Equalized, error: float
+    ) -> bool:
         """Each row is set against itself, so that what equalizing leaves alone adds no noise."""
         plain = self._plain
         in_the_model = equalized.values @ (plain.further_projection @ plain.coefficients)
@@ -158,9 +157,8 @@ class _Trial:
         change, noise = _mean_and_error(after - before, partners)
         level, noise_in_level = plain.under(self._sample.in_group(a), chance)
         bias = abs(change + level)
-        if bias < 2 * self._chance_in_coefficients(partners, equalized):
-            return 0.0
-        return bias - 2 * float(np.hypot(noise, noise_in_level))
+        is_large = bias - 2 * float(np.hypot(noise, noise_in_level)) > _LARGE_IF_LIKELY * error
+        return is_large and bias >= 2 * self._chance_in_coefficients(partners, equalized)
 
     def _chance_in_coefficients(self, partners: _Partners, equalized: _Equalized) -> float:
         """How far the plain terms move the reduction by going with a mediator in this sample alone.

@@ -17,6 +17,7 @@ from ..._engine.cautions.lopsided import worst_misses
 from ..._engine.cautions.missed import Searches
 from ..._engine.cautions.one_model import BEYOND_CHANCE, is_large, unspanned
 from ..._engine.cautions.untested import is_noisy, untested_term
+from ..._engine.weighting import effective_count
 from ..._inference.estimate import Estimate
 from ..._notes import Note
 from ..._nuisance.glm import Regression
@@ -43,10 +44,11 @@ class Curve:
         """The `model` has the mean's target."""
         self._sample, self._model, self._moved = split.sample, model, moved_by_a_bias(terms)
         self._other = split.groups[split.other].weights
-        self._square = form.standardized(split.predictions["outcome"])[None] ** 2
+        self._predicted = split.predictions["outcome"]
+        self._square = form.standardized(self._predicted)[None] ** 2
         weights = split.groups[split.reference].weights
         self._weights, self._regression = weights, split.regression
-        self._residuals = model.target - split.predictions["outcome"]
+        self._residuals = model.target - self._predicted
         self._reference = InOneGroup(self._sample, model, split.regression, weights)
         (self._own,) = self._reference.each_added(self._square)
         self._gap = float(self._other @ self._own.effect)
@@ -103,7 +105,7 @@ class Curve:
     def _rivals(self, searches: Searches) -> list[Added]:
         """The terms in one or two characteristics that the regression plainly misses."""
         examined = searches.first.examined
-        side = searches.side_of([(self._model, self._model.target - self._residuals)])
+        side = searches.side_of([(self._model, self._predicted)])
         columns = [each.column(examined) for each in worst_misses(examined, side, _PLAIN, _RIVALS)]
         return self._reference.each_added(np.array(columns, float)) if columns else []
 
@@ -111,7 +113,7 @@ class Curve:
         """Whether it explains twice as much as the square, or more beyond all chance."""
         weights = self._weights
         own, other = (e.coefficient**2 * (weights @ e.effect**2) for e in (self._own, rival))
-        by_chance = (weights @ self._residuals**2) * (weights @ weights)
+        by_chance = (weights @ self._residuals**2) / effective_count(weights)
         return bool(other - own > min(own, _FAR_BETTER * by_chance))
 
     def _joint_bias(self, effects: Array, weights: Array) -> Estimate:
