@@ -1,9 +1,10 @@
 """Held-back designs with curves in real covariates. One used for tuning must move out."""
 
 import numpy as np
-from calibration_cells import LARGE_DRAW, Design
+from calibration_cells import Design
 from held_back_gaps import MEN, PATIENTS, WORKERS, resampled
 from scipy.special import expit
+from truths import of_large_draw, two_terms
 
 
 def southerners(r, n=8000):
@@ -11,12 +12,8 @@ def southerners(r, n=8000):
     people = resampled(WORKERS, r, n)
     south = r.binomial(1, expit(1.2 - 0.16 * people.education))
     as_b = 0.4 + 0.08 * people.education + 0.3 * np.log1p(people.experience.clip(lower=0))
-    return people.assign(g=south, as_b=as_b, y=as_b - 0.1 * south + r.laplace(0, 0.3, n))
-
-
-def split_of_southerners():
-    means = southerners(np.random.default_rng(0), LARGE_DRAW).groupby("g").as_b.mean()
-    return {"explained": means[1] - means[0], "unexplained": -0.1}
+    own = as_b - 0.1 * south
+    return people.assign(g=south, as_b=as_b, own=own, y=own + r.laplace(0, 0.3, n))
 
 
 def pressures(r, n=3000):
@@ -62,7 +59,7 @@ DESIGNS = [
         "y ~ education + experience + sex | g",
         {"estimator": "regression"},
         southerners,
-        truth=split_of_southerners,
+        truth=of_large_draw(two_terms, southerners),
     ),
     Design(
         "pressures",

@@ -4,24 +4,23 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from calibration_cells import LARGE_DRAW, Design
+from calibration_cells import Design
 from scipy.special import expit
+from truths import of_large_draw, two_terms
 
 
 def lifetimes(r, n=5000, in_dollars=False):
-    """Pay peaks in middle age, and the groups differ in schooling alone. `as_b` is its mean."""
+    """Pay peaks in middle age, and the groups differ in schooling alone."""
     g, age = r.binomial(1, 0.4, n), r.integers(18, 66, n)
     education = r.normal(13 + 1.5 * g, 2.5).round()
     as_b = 1 + 0.1 * education - 0.25 * ((age - 50) / 12) ** 2
-    y = as_b + 0.1 * g + r.normal(0, 0.5, n)
+    own = as_b + 0.1 * g
+    y = own + r.normal(0, 0.5, n)
     if in_dollars:
-        y, as_b = np.exp(y).round(1), np.exp(as_b + 0.125)
-    return pd.DataFrame({"y": y, "g": g, "age": age, "education": education, "as_b": as_b})
-
-
-def split_of(draw):
-    b, a = (rows for _, rows in draw(np.random.default_rng(0), LARGE_DRAW).groupby("g"))
-    return {"explained": a.as_b.mean() - b.as_b.mean(), "unexplained": (a.y - a.as_b).mean()}
+        y, own, as_b = np.exp(y).round(1), np.exp(own + 0.125), np.exp(as_b + 0.125)
+    return pd.DataFrame({"y": y, "g": g, "age": age, "education": education}).assign(
+        own=own, as_b=as_b, w=1.0
+    )
 
 
 def couples(r, n=5000):
@@ -45,14 +44,16 @@ _KOB, _EQUALIZE = "y ~ age + education | g", "y ~ education | g + age"
 _REGRESSION, _DOLLARS = {"estimator": "regression"}, partial(lifetimes, in_dollars=True)
 _OF_SCHOOLING = {"total": 0.25, "reduction": 0.15, "remaining": 0.1}
 DESIGNS = [
-    Design("lifetimes", "kob", _KOB, _REGRESSION, lifetimes, truth=partial(split_of, lifetimes)),
+    Design(
+        "lifetimes", "kob", _KOB, _REGRESSION, lifetimes, truth=of_large_draw(two_terms, lifetimes)
+    ),
     Design(
         "lifetimes in dollars",
         "kob",
         _KOB,
         _REGRESSION,
         _DOLLARS,
-        truth=partial(split_of, _DOLLARS),
+        truth=of_large_draw(two_terms, _DOLLARS),
     ),
     Design("lifetimes, equalized", "equalize", _EQUALIZE, {}, lifetimes, truth=_OF_SCHOOLING),
     Design(
