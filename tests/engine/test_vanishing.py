@@ -151,3 +151,12 @@ def test_an_event_that_only_the_treated_can_have(seed, vcov):
             each.notes
         )
         assert "one value only" not in " ".join(each.update(data=experiment(seed)).notes)
+
+
+@pytest.mark.parametrize("coded", ["y", "1 - y", "y * (100 + x)"])
+@pytest.mark.parametrize(("every", "is_warning"), [(25, True), (3, False)])
+def test_no_event_at_a_level_is_a_warning_where_chance_could_explain_it(coded, every, is_warning):
+    data = experiment(0).assign(y=lambda rows: (rows.index % every == 0) * rows.d)
+    fit = cd.decompose("y ~ d | g | x", data.eval(f"y = {coded}"))
+    assert "has one value only where d = 0" in " ".join(fit.notes)
+    assert bool(said(fit, NoteKind.CONSTANT_OUTCOME)) == is_warning

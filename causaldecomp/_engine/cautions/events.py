@@ -9,6 +9,7 @@ from ..._formula.levels import Levels
 from ..._inference.design import design_effect
 from ..._messages import listing
 from ..._notes import TOO_NARROW, Note, NoteKind
+from ..._spacing import spaced_places
 from ..._types import Array
 from ..overlap import Overlap
 from ..sample import Sample
@@ -16,7 +17,9 @@ from ..sample import Sample
 _FEW_EVENTS = 7
 """The count is what tells: the intervals that miss come from the samples with the fewest."""
 _MUCH_LARGER = 1.3
-_GLANCE = 20
+_MAY_BE_CHANCE = 60
+"""Of expected events. A twentieth of it is three, and one such sample in twenty has none."""
+_GLANCE, _LONGER_GLANCE = 20, 1000
 _POOL = "Pool more data, or merge small groups."
 
 
@@ -47,7 +50,8 @@ def constant_at_levels(
 ) -> list[Note]:
     """`terms` rest on the outcomes at one level of the treatment.
 
-    It is no warning, since often the event cannot occur there: a degree without college.
+    Often the event cannot occur there, as a degree without college. So it is a warning only where
+    a strong treatment would be enough to explain its absence.
     """
     if not terms:
         return []
@@ -59,12 +63,29 @@ def constant_at_levels(
             f"{listing(terms[level], quote=False)}. If another is merely rare, it need not be, "
             "and the intervals do not allow for that."
         )
-        notes.append(Note(NoteKind.CONSTANT_OUTCOME, text, serious=False, subject=level))
+        serious = _expected_events(sample.outcome, overlap, level) < _MAY_BE_CHANCE
+        notes.append(Note(NoteKind.CONSTANT_OUTCOME, text, serious, subject=level))
     return notes
 
 
+def _expected_events(outcome: Array, overlap: Overlap, level: int) -> float:
+    """The rows with another value that a constant level would have, at the other levels' rate."""
+    used = overlap.weights > 0
+    own = used & (overlap.levels.codes == level)
+    if not own.any():
+        return np.inf
+    rate = (outcome[used & ~own] != outcome[own][0]).mean()
+    return float(rate * own.sum())
+
+
 def _is_constant(outcome: Array, levels: Levels, weights: Array) -> Array:
-    """For each level."""
+    """For each level. As a rule, a few rows show that none is."""
+    some = spaced_places(len(outcome), _LONGER_GLANCE)
+    found = _is_constant_among(outcome[some], levels.at(some), weights[some])
+    return _is_constant_among(outcome, levels, weights) if found.any() else found
+
+
+def _is_constant_among(outcome: Array, levels: Levels, weights: Array) -> Array:
     codes, used = levels.codes, weights > 0
     any_value = np.zeros(len(levels.labels))
     any_value[codes[used]] = outcome[used]
