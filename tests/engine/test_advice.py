@@ -121,3 +121,25 @@ def test_a_variable_in_a_spline_still_enters_products(formula):
 def test_it_does_so_for_two_models_too():
     data = drawn(4000, pull=lambda r: 0.5 * r.x * r.z, level=lambda r: 0.5 * r.x * r.z)
     assert "better with x:z" in said(cd.decompose("y ~ d | g | ns(x, 3) + ns(z, 3)", data))
+
+
+@pytest.mark.parametrize(
+    ("typed", "missed", "advice"),
+    [
+        ("x:z", "(x - 3) * z", "x * z"),
+        ("x + x:z", "(x - 3) * z", "x * z"),
+        ("x:z", "(x - 3) ** 2", "x + I(x^2)"),
+        ("x + z", "(x - 3) * z", "x:z"),
+        ("ns(x, 3) + z + x:k + k", "(x - 3) * z", "x:z"),
+    ],
+)
+@pytest.mark.parametrize("call", ["y ~ d | g | {}", "y ~ {} | d"])
+def test_advice_brings_the_margins_that_the_formula_lacks(call, typed, missed, advice):
+    r = np.random.default_rng(0)
+    data = drawn(8000).assign(x=lambda rows: rows.x + 3)
+    shape = data.eval(missed)
+    data["d"] = (r.logistic(size=len(data)) < 0.5 * shape) * 1
+    data["y"] = shape + data.d + r.normal(size=len(data))
+    method = cd.decompose if "g" in call else cd.kob
+    assert f"with {advice}." in said(method(call.format(typed), data), NoteKind.MISSED_TERM)
+    assert not said(method(call.format(f"{typed} + {advice}"), data), NoteKind.MISSED_TERM)

@@ -77,7 +77,9 @@ class Imbalanced:
                 likely = _likely_coefficient(ours, theirs)
                 bias = abs(gap.value * likely) if likely * score > 0 else 0.0
                 noise, is_shown = abs(gap.value) / precision, abs(score) / precision > critical
-                found.append(Tried(spelling.advised(term), bias, noise, is_shown))
+                found.append(
+                    Tried(spelling.advised(term, self._examined.sample), bias, noise, is_shown)
+                )
         return found
 
     def _likeliest(self, scores: Array) -> tuple[list[str], Array]:

@@ -65,7 +65,8 @@ def _missed_by_the_outcome(
     """By the rows examined, the likeliest candidates, each as a column on all the rows."""
     examined, side = searches.first.examined, searches.side_of(estimator.fitted_outcomes(fit))
     found = {
-        advised(each.term): each.column(examined) for each in worst_misses(examined, side, _LEVEL)
+        advised(each.term, examined.sample): each.column(examined)
+        for each in worst_misses(examined, side, _LEVEL)
     }
     predictions = list(fit.predictions["outcome"].values())
     square = form.standardized(np.mean([each[examined.rows] for each in predictions], axis=0)) ** 2

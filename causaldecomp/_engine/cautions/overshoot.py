@@ -87,7 +87,7 @@ def _likeliest_term(search: Search) -> str | None:
             others = variables.columns_of(each for each in examined.factors if each != number)
             if not others & variables.columns_of([number]):
                 return spelling.logarithm(number, variables[number], tail)
-    return spelling.advised(term)
+    return spelling.advised(term, examined.sample)
 
 
 def _extreme(overlap: Overlap, group: int, level: int, clusters: Array | None) -> _Extreme | None:

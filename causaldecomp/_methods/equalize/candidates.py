@@ -81,7 +81,7 @@ class Candidates:
     def terms(self) -> list[str]:
         """As a formula would have them, but for the last."""
         names, pairs = self._columns.names, zip(self._first, self._second, strict=True)
-        products = [spelling.advised(spelling.product(names[i], names[j])) for i, j in pairs]
+        products = [spelling.product(names[i], names[j]) for i, j in pairs]
         return products + [curve.term for curve in self._curves]
 
     def part_of(self, at: int) -> str | None:

@@ -66,7 +66,7 @@ def likeliest_splines(
     def spline(at: int) -> Spline:
         name = columns.names[places[at]]
         term = f"factor({name})" if distinct[at] <= FEW_VALUES else spelling.spline(name)
-        return Spline(spelling.advised(term), places[at], np.unique(knots[at]))
+        return Spline(spelling.as_a_spline(term), places[at], np.unique(knots[at]))
 
     least = special.chdtri(len(_KNOTS), level)
     return [

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._engine.cautions import form
+from ..._engine.cautions import form, spelling
 from ..._engine.sample import Sample
 from ..._formula.grammar import factors_of
 from ..._formula.variables import Setting
@@ -199,7 +199,7 @@ def _note(
     of_terms, advice = blame[:-1], "Use"
     if (of_terms > 0).any():
         worst = int(of_terms.argmax())
-        term = candidates.terms[worst]
+        term = spelling.advised(candidates.terms[worst], sample)
         fits = "would fit" if is_sure[worst] else "would probably fit"
         fault = f"{fits} better with {term}, on which the groups differ"
         part = candidates.part_of(worst)

@@ -12,6 +12,7 @@ import numpy as np
 from ..._engine.cautions import form
 from ..._engine.cautions.carried import LARGE, is_beyond_chance
 from ..._engine.cautions.examined import Examined
+from ..._engine.cautions.spelling import advised
 from ..._engine.cautions.working_model import WorkingModel, borne_out
 from ..._engine.sample import Sample
 from ..._inference.estimate import Estimate
@@ -82,7 +83,7 @@ def likeliest_term(split: Split, curve: Array) -> str | None:
     if not (is_plain := out_of_balance > _PLAIN_IMBALANCE).any():
         return None
     alike = examined.screened(split.groups[split.reference].weights * curve)
-    return examined.product_term(int(np.argmax(is_plain * out_of_balance * alike)))
+    return advised(examined.product_term(int(np.argmax(is_plain * out_of_balance * alike))), sample)
 
 
 def imbalance_of(split: Split) -> Array:
