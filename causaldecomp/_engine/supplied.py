@@ -35,7 +35,10 @@ def read_supplied(given: Any, role: str, columns: Sequence[Any] | None, classes:
         .to_numpy(float, na_value=np.nan)
     )
     if bad := int((~np.isfinite(values)).any(axis=1).sum()):
-        raise CausalDecompError(f"`{option}` is missing or not a number in {counted(bad)} used.")
+        raise CausalDecompError(
+            f"`{option}` is missing or not a number in {counted(bad)} used. If they are those "
+            "that another fit trimmed, keep only its rows: data.loc[fit.sample.index]."
+        )
     if classes and (values.min() < 0 or values.max() > 1):
         raise CausalDecompError(f"`{option}` must be probabilities, between 0 and 1.")
     if classes and values.shape[1] > 1 and not np.allclose(values.sum(axis=1), 1, atol=0.05):

@@ -78,3 +78,14 @@ def test_a_signal_that_is_shrunk_is_not_taken_for_the_rows_own_noise():
     shrunk = (10 + data.x + 0.5 * data.x * data.z).to_numpy()
     fit = cd.kob("y ~ x + z | g", data, predictions={"outcome": shrunk})
     assert "predictions[" not in said(fit)
+
+
+@pytest.mark.parametrize(
+    ("method", "formula"), [(cd.decompose, "y ~ d | g | x"), (cd.heterogeneity, "y ~ t | g | x")]
+)
+def test_a_trimmed_fits_predictions_go_with_its_own_rows(method, formula):
+    fit = method(formula, DATA, trim=0.1)
+    with refused("another fit trimmed, keep only its rows"):
+        fit.update(predictions=fit.predictions)
+    again = fit.update(data=DATA.loc[fit.sample.index], predictions=fit.predictions, trim=None)
+    assert again.params.to_numpy() == pytest.approx(fit.params.to_numpy())
