@@ -27,6 +27,8 @@ class Overlap:
     """The level that the others are weighted to resemble, if not everyone."""
     needed: tuple[int, ...] | None = None
     """The levels whose weights are used, if not all."""
+    is_applied: bool = True
+    """False where a regression does the work, and the weights only show how far it reaches."""
 
     def at(self, rows: Array) -> "Overlap":
         """That of some rows."""

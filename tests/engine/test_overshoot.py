@@ -81,6 +81,16 @@ def test_a_regression_has_no_weights_to_warn_of():
     assert EXTREMES not in said(cd.kob("y ~ x | g", two_kinds(copies=4), estimator="regression"))
 
 
+@pytest.mark.parametrize(
+    ("method", "formula"), [(cd.kob, "y ~ x + z | g"), (cd.equalize, "y ~ w | g + x + z")]
+)
+def test_a_regression_is_told_that_it_extrapolates(method, formula):
+    samples = (far_apart(seed).eval("w = index % 3") for seed in range(10))
+    notes = " ".join(n for d in samples for n in method(formula, d, estimator="regression").notes)
+    assert "the regression is largely extrapolated" in notes
+    assert "weighting leans" not in notes
+
+
 @pytest.mark.parametrize("weighted", [False, True])
 def test_uneven_weights_from_a_right_model_do_not_get_it(weighted):
     samples = (far_apart(seed).eval(f"w = 1 + 4 * g * {weighted}") for seed in range(SAMPLES))

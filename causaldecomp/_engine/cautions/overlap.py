@@ -121,6 +121,12 @@ def _trouble(overlap: Overlap, cell: tuple[int, int]) -> str:
         f"weighting leans on a few of the {counted(rows)} with {overlap.describe(*cell)}, so "
         f"they count as only {effective:,.0f}."
     )
+    if not overlap.is_applied:
+        uneven = (
+            f"few of the {counted(rows)} with {overlap.describe(*cell)} resemble those that they "
+            f"stand in for. Under weights they would count as only {effective:,.0f}, so the "
+            "regression is largely extrapolated."
+        )
     if overlap.unmatched[cell] <= _UNMATCHED:
         return uneven
     served = "all rows"

@@ -48,6 +48,8 @@ _NO_ERROR = 1e-6
 
 
 class _Equalization(Estimator):
+    applies_weights = True
+
     def __init__(self, models: Models, name: str) -> None:
         super().__init__(models)
         roles, labels = self.sample.roles, self.sample.groups.labels
@@ -69,7 +71,8 @@ class _Equalization(Estimator):
             for term, estimate in named.items()
         }
         predictions = {"group": dict(zip(groups.labels, chances.T, strict=True))}
-        overlap = Overlap("group", groups, chances, weights, needed=tuple(sample.compared))
+        needed, is_applied = tuple(sample.compared), self.applies_weights
+        overlap = Overlap("group", groups, chances, weights, needed=needed, is_applied=is_applied)
         return SampleFit(estimates, predictions, overlap)
 
     def _fit_of_means(
@@ -222,6 +225,8 @@ class ByImputation(_Equalization):
 
 class ByRegression(_Equalization):
     models: RegressionModels
+
+    applies_weights = False
 
     def __init__(self, sample: Sample, options: Options, settings: None) -> None:
         super().__init__(RegressionModels(with_mediators_apart(sample), options), "regression")

@@ -212,4 +212,7 @@ class Kob(Estimator):
         if chance is None:
             chance = plain(fitter.whole().predict(self.models.weighting))
         target = 1 - reference if self._settings.one_reference else None
-        fit.overlap = Overlap("group", groups, by_level(chance), split.compared, target=target)
+        is_applied = self._settings.estimator != "regression"
+        fit.overlap = Overlap(
+            "group", groups, by_level(chance), split.compared, target=target, is_applied=is_applied
+        )
