@@ -37,3 +37,17 @@ def test_each_search_keeps_to_its_level():
 @pytest.mark.parametrize("seed", range(3))
 def test_a_term_that_both_miss_is_still_found_among_them(seed):
     assert "a:b" in named(alike_in_the_middle(seed, curve=0.15))
+
+
+def test_covariances_near_zero_get_only_a_note_of_robust_errors():
+    """With randomized versions their intervals cover, though robust errors are often double."""
+    noted = warned = 0
+    for seed in range(40):
+        r = np.random.default_rng(seed)
+        g, t = r.integers(2, size=2000), r.choice(3, 2000, p=[0.5, 0.45, 0.05])
+        x, noise = r.normal(size=(2, 2000))
+        data = pd.DataFrame({"g": g, "t": t, "x": x, "y": x + t + noise})
+        fit = cd.heterogeneity("y ~ t | g | x", data, arms=([1, 2], [0]))
+        noted += "Robust standard errors are larger" in " ".join(fit.notes)
+        warned += bool(said(fit, NoteKind.ROBUST_IS_LARGER))
+    assert noted >= 5 and warned <= 2

@@ -85,18 +85,25 @@ class AgainstRobust:
         return _notes(estimator, fitter, ratios, serious=serious)
 
     def _counts(self, test: Test, ratio: float, overlap: Overlap) -> bool:
-        if next(iter(test)).term not in self._estimator.covariances:
+        if not self._is_covariance(test):
             return ratio > MUCH_LARGER or _rejections(ratio, len(test)) > _TOO_MANY_REJECTIONS
         if ratio > _LARGER_FOR_A_COVARIANCE:
             return True
         return ratio > _LARGER_IF_IMBALANCED and self._is_imbalanced(overlap)
 
     def _is_serious(self, test: Test, ratio: float, overlap: Overlap) -> bool:
-        """Of a ratio that counts. What an imbalance or trimming adds does not overshoot."""
-        if ratio > _LARGER_IF_THIN or len(test) > 1:
+        """Of a ratio that counts. What an imbalance or trimming adds does not overshoot.
+
+        Without those, a covariance's ratio is large only in samples where both its parts are near
+        zero, and on the whole its interval covers.
+        """
+        if len(test) > 1 or (ratio > _LARGER_IF_THIN and not self._is_covariance(test)):
             return True
         is_trimmed = trims_by_estimate(self._estimator.models, self._fitter)
         return is_trimmed or self._is_imbalanced(overlap)
+
+    def _is_covariance(self, test: Test) -> bool:
+        return next(iter(test)).term in self._estimator.covariances
 
     @cached_property
     def _fold(self) -> Fold:
