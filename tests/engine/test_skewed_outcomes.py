@@ -4,6 +4,7 @@ import re
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 from caution_helpers import earnings, rare, said
@@ -187,3 +188,13 @@ def test_few_events_are_few_however_they_are_coded(coded, events):
     as_zero_and_one = warnings_of(data)
     assert "have the rarer value" in as_zero_and_one[1][0]
     assert warnings_of(data.eval(f"y = {coded}")) == as_zero_and_one
+
+
+def test_a_tail_that_the_survey_oversamples_is_not_unseen():
+    for seed in range(5):
+        r = np.random.default_rng(seed)
+        g = r.integers(2, size=9000)
+        x = r.normal(g)
+        data = pd.DataFrame({"g": g, "x": x, "y": r.normal(0.3 * x), "w": np.where(x > 1, 1, 10)})
+        fit = cd.kob("y ~ x | g", data[r.random(len(data)) < 1 / data.w], weights="w")
+        assert "vary more than those few show" not in " ".join(fit.notes)
