@@ -26,6 +26,7 @@ _CODE = ("formula", "formulas", "subset", "arms")
 _COLUMNS = ("weights", "cluster", "strata", "replicate_weights", "by", "folds", "previous")
 """The arguments that hold expressions, and those that name columns."""
 _QUOTED = re.compile(r"(`[^`]*`)|\"[^\"]*\"|'[^']*'")
+_IN_BACKTICKS, _WORD = re.compile(r"`([^`]*)`"), re.compile(r"[\w.]+")
 _DOT = re.compile(r"(?<![\w.`)\]])\.(?![\w.])")
 
 
@@ -134,6 +135,11 @@ class Call:
         code = _code_in({name: changes[name] for name in changes if name != "arms"})
         named = {text for name in _COLUMNS for text in _texts(changes.get(name))}
         named |= set(_texts(changes.get("subset")))
+        # Neither `log wage` nor wage.1980 stands for the column wage.
+        named |= set(_IN_BACKTICKS.findall(code))
+        code = _IN_BACKTICKS.sub("``", code)
+        kept = {name for _, columns in self._frames for name in columns}
+        code = _WORD.sub(lambda word: "_" if word[0] in kept else word[0], code)
         lacking = [
             name
             for name in self._left_behind

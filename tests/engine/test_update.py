@@ -122,3 +122,15 @@ def test_a_refusal_shows_the_refit_that_works(options):
     with refused("classical") as refusal:
         fit.detail()
     assert len(eval(re.search(r"fit.update\(.*?\)", str(refusal.value))[0]).detail()) == 3
+
+
+@pytest.mark.parametrize("name", ["x 2", "log x", "x.1980", "x . y"])
+def test_a_name_within_a_kept_columns_name_is_not_needed(name):
+    r = np.random.default_rng(0)
+    data = pd.DataFrame(r.normal(size=(300, 4)), columns=["y", "x", name, "a b"])
+    typed = name if name == "x.1980" else f"`{name}`"
+    fit = cd.kob(f"y ~ {typed} | g", data.assign(g=data.index % 2))
+    assert fit.update(subset=f"{typed} > 0").nobs == (data[name] > 0).sum()
+    for other in ("x", "`x`", "`a b`"):
+        with refused("This change needs"):
+            fit.update(subset=f"{typed} > {other}")
