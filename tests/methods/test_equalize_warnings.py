@@ -288,3 +288,29 @@ def test_a_strong_square_of_a_confounder_with_another_spread_is_named():
         if errors_off(fit := cd.equalize(FORMULA, data), 0.5 * (0.3 * -0.5 - 0.5)) > 1.96:
             named.append("better with I(z^2)" in said(fit))
     assert len(named) > 3 and all(named)
+
+
+def in_a_minority(link, size=4000, seed=0):
+    r = np.random.default_rng(seed)
+    g = (r.random(size) < 0.1) * 1
+    z = r.normal(-0.5 * g)
+    m = r.normal(link * z - 0.5 * g)
+    return pd.DataFrame({"g": g, "z": z, "m": m, "y": r.normal(0.3 * z + 0.25 * m)})
+
+
+@pytest.mark.parametrize("typed", ["z", "ns(z, 3)", "`a z`"])
+@pytest.mark.parametrize("link", [0, 0.3, 0.9])
+def test_a_confounders_one_slope_gets_a_note_where_the_groups_own_would_cost_much(link, typed):
+    data = in_a_minority(link).assign(**{"a z": lambda rows: rows.z})
+    fit = cd.equalize(f"y ~ m | g | {typed}", data)
+    free = fit.update(formulas={"outcome": f"g * (m + {typed})"})
+    is_costly = free.bse["reduction"] > 1.12 * fit.bse["reduction"]
+    assert ("the same effect in all groups" in " ".join(fit.notes)) == is_costly == (link > 0.5)
+    assert not free.notes
+
+
+def test_the_advice_on_a_covariates_one_slope_ends_the_note():
+    fit = cd.equalize("y ~ m | g + z", in_a_minority(-0.9))
+    (advice,) = re.findall(r'in all groups.*"outcome": "(.*)"}', " ".join(fit.notes))
+    assert advice == "g * m + z + g:z"
+    assert not fit.update(formulas={"outcome": advice}).notes

@@ -39,7 +39,6 @@ def across_confounders(
     sample: Sample,
     model: Model,
     columns: Columns,
-    rows: Array,
     weights: Array,
     noise: float,
     reductions: Mapping[Pair, Estimate],
@@ -55,7 +54,7 @@ def across_confounders(
         return []
     of_interaction = noise / math.sqrt(effective_count(weights))
     for (a, _), reduction in reductions.items():
-        dependence = _dependence(columns, np.flatnonzero(sample.groups.codes[rows] == a))
+        dependence = _dependence(columns, np.flatnonzero(sample.groups.codes[columns.rows] == a))
         if of_interaction * dependence > _AS_NOISY * sample.rough_error(reduction):
             return _note(_WHATEVER_THE_CONFOUNDERS, _SPLIT, _COMPARE)
     return []

@@ -25,6 +25,7 @@ from .candidates import Candidates
 from .columns import Columns, mediating
 from .common_effects import across_confounders
 from .models import Pair
+from .own_slopes import untested_slopes
 from .plain_terms import PlainTerms
 
 _LARGE_IF_SURE, _LARGE_IF_LIKELY = 0.2, 0.6
@@ -73,7 +74,8 @@ def missed_by_outcome(
             return [_note(sample, model, trial.candidates, blame, trial.is_sure)]
     rows = trial.rows
     noise = (model.target[rows] - trial.fitted.predicted[rows]).std()
-    return across_confounders(sample, model, trial.columns, rows, weights, noise, reductions)
+    notes = across_confounders(sample, model, trial.columns, weights, noise, reductions)
+    return notes or untested_slopes(sample, model, trial.columns, weights, noise, reductions)
 
 
 class _Trial:
