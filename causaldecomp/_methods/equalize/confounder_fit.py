@@ -64,11 +64,12 @@ def _residuals(model: Model, fold: Fold, regression: Regression) -> Array | None
     """A column for each later level. None for least squares on the `regression`'s columns."""
     values, several = model.features.values, model.classes > 2
     is_plain = model.is_least_squares and not several and values.offset is None
-    if is_plain and values is regression.all_values:
+    if is_plain and model.rows is None and values is regression.all_values:
         return None
     own = model.target[:, None]
     observed = own == np.arange(1, model.classes) if several else own
-    return np.asarray(observed - by_level(fold.parametric(model)(values))[:, 1:])
+    residuals = observed - by_level(fold.parametric(model)(values))[:, 1:]
+    return np.asarray(residuals if model.rows is None else residuals * model.rows[:, None])
 
 
 def _residual_effect(
@@ -104,8 +105,10 @@ def _effects(imputer: Integral, outcome: Fit, confounder: Confounder, rows: Arra
 
 def at_points(imputer: Integral, confounder: Confounder, points: Array, rows: Array) -> Matrix:
     """The outcome model's features for some rows, with the confounder at each point in turn."""
-    setting = confounder.at(np.repeat(points, len(rows)))
-    return imputer.outcome.features.at(setting, np.tile(rows, len(points)))
+    setting, rows = confounder.at(np.repeat(points, len(rows))), np.tile(rows, len(points))
+    if (sides := confounder.sides) and sides.levels:  # they have a model of their own
+        setting |= sides.at(sides.levels.codes[rows])
+    return imputer.outcome.features.at(setting, rows)
 
 
 def _note(sample: Sample, bias: float) -> Note:

@@ -42,8 +42,11 @@ def spreads_off(
             continue
         means = fold.parametric(model)(model.features.values)
         for (a, _), reduction in reductions.items():
-            donors = Population(fold.weights, standardized[a] > 0)
-            bias = _bias(imputer, outcome, confounder, means, donors, standardized[a])
+            drawn = standardized[a] if model.rows is None else standardized[a] * model.rows
+            if not (share := float(drawn.sum())):
+                continue
+            donors = Population(fold.weights, drawn > 0)
+            bias = _bias(imputer, outcome, confounder, means, donors, drawn / share) * share
             if is_biased(sample, bias, [reduction], observed=False):
                 return [_note(sample, confounder, abs(bias.value))]
     return []

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from ..._engine.models import NuisanceModels
 from ..._engine.sample import Sample
@@ -18,6 +19,15 @@ from ..._types import Array
 
 class Confounder:
     """A variable to integrate over: a term such as `log(x)`, or a column that several terms use."""
+
+    cuts: tuple[Factor, ...] = ()
+    """The factors that it stands for, if it is made of several."""
+    sides: "Confounder | None" = None
+    """The discrete confounder that is made of this number's cuts, if any."""
+    only_values = np.zeros(0)
+    """For each of those sides, the one value that it has there, or NaN."""
+    free_rows: Array | None = None
+    """The rows on the other sides, unless that is all."""
 
     def __init__(self, variables: Variables, factor: Factor, terms: Terms) -> None:
         self.factor, self._variables = factor, variables
@@ -39,6 +49,14 @@ class Confounder:
                     )
             except CausalDecompError:  # such as x + log(x), which must not be drawn below zero
                 self._bounds = (low, high)
+
+    def draw_within(self, sides: "Confounder") -> None:
+        assert sides.levels is not None
+        by_side = pd.Series(self.values).groupby(sides.levels.codes)
+        only_values = by_side.min().where(by_side.min() == by_side.max()).to_numpy()
+        self.sides, self.only_values = sides, only_values
+        is_free = np.isnan(only_values)[sides.levels.codes]
+        self.free_rows = is_free if is_free.any() and not is_free.all() else None
 
     def at(self, values: Array) -> Setting:
         """The setting with these numbers, or these level codes."""
@@ -106,6 +124,9 @@ def confounder_models(
     given = nuisance.terms("confounder", union([sample.group_term], sample.roles.within))
     models = []
     for confounder in confounders:
+        terms, rows = given, confounder.free_rows if chained else None
+        if rows is not None and confounder.sides:  # those rows lack a side
+            terms = tuple(term for term in given if term != Term.of(confounder.sides.factor))
         models.append(
             nuisance.declare(
                 "confounder",
@@ -113,7 +134,8 @@ def confounder_models(
                 confounder.levels or confounder.values,
                 name=f"confounder {confounder.factor.label}",
                 stand_in=stand_in,
-                override=given,
+                override=terms,
+                rows=rows,
             )
         )
         if confounder.levels and chained:

@@ -19,6 +19,7 @@ from ..._nuisance.model import Model
 from ..._types import Array
 from .confounders import Confounder, confounder_models, find_confounders, require_weight, setting_of
 from .nodes import condense
+from .thresholds import with_sides_apart
 
 _MOST_PATTERNS = 256
 _MOST_POINTS_PER_ROW = 2_048
@@ -29,13 +30,16 @@ def imputer(nuisance: NuisanceModels, default: Terms, *, stand_in: bool) -> "Plu
     sample = nuisance.sample
     outcome = nuisance.declare("outcome", default, sample.outcome, stand_in=stand_in)
     terms = outcome.features.terms
-    confounders = find_confounders(sample, terms)
+    confounders = with_sides_apart(sample.variables, find_confounders(sample, terms), terms)
     columns = sample.variables.columns_of
 
     def only_adds(confounder: Confounder) -> bool:
+        if confounder.cuts:
+            return all(len(t.factors) == 1 for t in terms if t.members & set(confounder.cuts))
         own = columns([confounder.factor]) or {confounder.factor.label}
-        term = Term.of(confounder.factor)
-        return [t for t in terms if columns(t.factors) & own] == [term] and not term.is_offset
+        term, cuts = Term.of(confounder.factor), confounder.sides.cuts if confounder.sides else ()
+        with_it = [t for t in terms if columns(t.members.difference(cuts)) & own]
+        return with_it == [term] and not term.is_offset
 
     linear = outcome.is_least_squares and all(map(only_adds, confounders))
     models = confounder_models(nuisance, confounders, chained=not linear, stand_in=stand_in)
@@ -53,18 +57,14 @@ class PlugIn:
         models: Sequence[Model],
     ) -> None:
         self.outcome, self.models, self.confounders = outcome, models, confounders
-        features, groups, zero = outcome.features, sample.groups, Setting()
+        features, groups = outcome.features, sample.groups
+        zero = setting_of(Setting(), confounders, [_points(each)[:1] for each in confounders])
         self._steps = []
         """How the features move with each confounder, or with each of its later levels."""
         for confounder in confounders:
-            points = (
-                np.arange(len(confounder.levels.labels))
-                if confounder.levels
-                else np.array([0.0, 1.0])
-            )
-            moved = features.at(confounder.at(points), np.zeros(len(points), dtype=int)).to_array()
+            points = _points(confounder)
+            moved = features.at(zero | confounder.at(points), np.zeros(len(points), int)).to_array()
             self._steps.append(moved[1:] - moved[0])
-            zero |= confounder.at(points[:1])
         self._given = {}
         for a, b in sample.pairs:
             rows, group = np.flatnonzero(groups.codes == b), sample.as_group(a)
@@ -108,6 +108,11 @@ class PlugIn:
                 errors.append(fit.error(fit.gradient(values, sensitivity)))
             found[pair] = total([outcome.error(mean_features), *errors])
         return found
+
+
+def _points(confounder: Confounder) -> Array:
+    """Its levels, or two values that are one unit apart."""
+    return np.arange(len(confounder.levels.labels)) if confounder.levels else np.array([0.0, 1.0])
 
 
 @dataclass
@@ -241,20 +246,24 @@ class Integral:
             yield found
 
     def _means(self, fits: Sequence[Any], a: int, patterns: _Patterns) -> list[Array]:
-        continuous = list(zip(self.models, fits, strict=True))[self._discrete :]
-        if not continuous:
-            return []
-        given = continuous[0][0].features.at(self._setting(a, patterns.codes), patterns.rows)
-        return [fit(given) for _, fit in continuous]
+        models, setting = self.models[self._discrete :], self._setting(a, patterns.codes)
+        given = {own: own.at(setting, patterns.rows) for own in {m.features for m in models}}
+        return [
+            fit(given[m.features]) for m, fit in zip(models, fits[self._discrete :], strict=True)
+        ]
 
     def _features(
         self, a: int, patterns: _Patterns, means: Sequence[Array], nodes: Array
     ) -> Matrix:
         """The outcome model's features at every node of every pattern."""
         values = [np.repeat(codes, len(nodes)) for codes in patterns.codes]
-        values += [
-            (mean[:, None] + node).ravel() for mean, node in zip(means, nodes.T, strict=True)
-        ]
+        continuous = self.confounders[self._discrete :]
+        for confounder, mean, node in zip(continuous, means, nodes.T, strict=True):
+            drawn = (mean[:, None] + node).ravel()
+            if confounder.sides:
+                only = confounder.only_values[values[self.confounders.index(confounder.sides)]]
+                drawn = np.where(np.isnan(only), drawn, only)
+            values.append(drawn)
         return self.outcome.features.at(
             self._setting(a, values), np.repeat(patterns.rows, len(nodes))
         )
@@ -263,7 +272,11 @@ class Integral:
         self, fold: Fold, fits: Sequence[Any], a: int
     ) -> tuple[Array, Array, Array, Array, Array]:
         """Group a's training rows, their residuals, and those condensed."""
-        donors = np.flatnonzero((self._groups == a) & (fold.weights > 0))
+        is_donor = (self._groups == a) & (fold.weights > 0)
+        for model in self.models:
+            if model.rows is not None and (is_donor & model.rows).any():
+                is_donor &= model.rows
+        donors = np.flatnonzero(is_donor)
         require_weight(fold.weights[donors])
         residuals = np.zeros((len(donors), len(fits) - self._discrete))
         for column, (model, fit) in enumerate(
