@@ -47,6 +47,8 @@ class Examined:
 
     def pattern_on_all(self, at: int) -> Pattern | None:
         """One of the `patterns` on all the sample's rows, unless it is none there."""
+        if heap := self.patterns[at].heap:
+            return Pattern.of_heap(heap, self.sample)
         if at not in self._on_all:
             sample, factors = self.sample, self.patterns[at].factors
             terms, everyone = tuple(map(Term.of, factors)), np.arange(sample.size)
@@ -55,6 +57,16 @@ class Examined:
             )
             self._on_all[at] = next((each for each in made if each.factors == factors), None)
         return self._on_all[at]
+
+    def heaps_under(self, term: str) -> list[int]:
+        """The places of the `patterns` that are heaps of the number that a `term` bends."""
+        names = {
+            at: spelling.spelled(p.heap.number) for at, p in enumerate(self.patterns) if p.heap
+        }
+        bend = spelling.as_a_spline(term)
+        return [
+            at for at, x in names.items() if bend in (spelling.product(x, x), spelling.spline(x))
+        ]
 
     def screened(self, scores: Array) -> Array:
         """A rough chi-square for each of the `pairs`, from scores on all the sample's rows."""

@@ -21,6 +21,7 @@ from ..sample import Sample
 
 _SKEWED = 1.0
 _MOST_COVARIATES = 60
+_GLANCE = 500
 _SOLVED = 1e-4
 """In standard errors, the sum of scores that no folds, clipping or other link have shifted."""
 
@@ -103,6 +104,11 @@ def covariates_of(sample: Sample, terms: Terms, rows: Array) -> tuple[list[Facto
             covariates[len(factors)] = own
             factors.append(factor)
     return factors, covariates[: len(factors)]
+
+
+def glance_at(columns: Array) -> Array:
+    """Some values of each row, in order."""
+    return np.sort(columns[:, spaced_places(columns.shape[1], _GLANCE)])
 
 
 def _without_bases(sample: Sample, terms: Terms) -> Iterator[Factor]:

@@ -17,9 +17,9 @@ from ..._types import Array
 from ..overlap import Overlap
 from ..weighting import effective_count
 from . import form, spelling
+from .heaps import FEW_VALUES
 from .missed import Searches
 from .overlap import INEFFICIENT
-from .patterns import FEW_VALUES
 from .search import Search
 
 _LEAST_EXCESS = 0.2

@@ -1,4 +1,4 @@
-"""Terms of many columns that a model might miss: a number's curve, or a factor's interaction."""
+"""Terms in cells that a model might miss: a number's curve or heap, or a factor's interaction."""
 
 import itertools
 from collections.abc import Iterator, Sequence
@@ -13,15 +13,17 @@ from ..._formula.grammar import Factor, Terms, factors_of
 from ..._formula.variables import is_labels
 from ..._types import Array
 from ..sample import Sample
-from .form import in_single_precision
+from .form import glance_at, in_single_precision
+from .heaps import FEW_VALUES, Heap, heaps_among
 from .spelling import spelled, spline
 
 _MOST_PATTERNS = 40
 _ROWS_FOR_A_CELL = 10
 _REACH, _STEPS = 2.0, 2.0
 """A curve is traced by steps: so many standard deviations each way, and so many steps in one."""
-FEW_VALUES = 10
-"""A number with no more is better advised as a factor than as a spline."""
+_RANKS = np.array([0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95])
+_OFF_CENTRE = 0.2
+"""In standard deviations, how far a skewed number's median lies from its mean."""
 
 
 class Part(NamedTuple):
@@ -43,6 +45,13 @@ class Pattern:
     """Of cells, some of which may be empty."""
     column: Array | None = None
     """What the coefficients multiply, if they are slopes."""
+    heap: Heap | None = None
+    """If that column marks one."""
+
+    @classmethod
+    def of_heap(cls, heap: Heap, sample: Sample, rows: Array | slice = slice(None)) -> "Pattern":
+        column = heap.on(sample, rows).astype(np.float32)
+        return cls(heap.term, (), np.zeros(len(column), np.int8), 1, column, heap)
 
     def fitted(self, part: Part, rows: Array | slice = slice(None)) -> Array:
         """One Newton step in each cell from some `rows`, as a column for all.
@@ -103,19 +112,32 @@ def patterns_of(
     in_bases = columns_of(f for f, v in variables.items() if not is_labels(v) and v.ndim > 1)
     straight = [f for f in numbers if not columns_of([f]) & in_bases]
     curved = [f for f in straight if not is_labels(sample.variables[f])]
-    curves = (_curve(f, named[f]) for f in curved)
-    kinds = filter(None, curves), _crossed(factors, most_cells), _sloped(factors, named)
+    glance = glance_at(columns)
+    edges = {numbers[at]: own for at, own in _edges_if_skewed(glance)}
+    curves = (_curve(f, named[f], edges.get(f)) for f in curved)
+    heaps = (Pattern.of_heap(h, sample, rows) for h in heaps_among(sample, rows, numbers, glance))
+    kinds = filter(None, curves), heaps, _crossed(factors, most_cells), _sloped(factors, named)
     in_turn = itertools.chain.from_iterable(itertools.zip_longest(*kinds))
     return list(itertools.islice(filter(None, in_turn), _MOST_PATTERNS))
 
 
-def _curve(number: Factor, column: Array) -> Pattern | None:
+def _edges_if_skewed(glance: Array) -> Iterator[tuple[int, Array]]:
+    """Equal steps would put a third of such a number's rows in one. These go by its ranks."""
+    size = glance.shape[1]
+    for at in np.flatnonzero(np.abs(glance[:, size // 2]) > _OFF_CENTRE).tolist():
+        yield at, glance[at, (_RANKS * size).astype(np.intp)]
+
+
+def _curve(number: Factor, column: Array, edges: Array | None) -> Pattern | None:
     name = spelled(number)
     if len(set(column[: 4 * FEW_VALUES].tolist())) <= FEW_VALUES:  # else they need no counting
         cells, values = pd.factorize(column)
         if len(values) <= FEW_VALUES:
             count = len(values)
             return Pattern(f"factor({name})", (number,), cells, count) if count > 2 else None
+    if edges is not None:
+        cells = np.sum(column > edges[:, None], axis=0, dtype=np.int8)
+        return Pattern(spline(name), (number,), cells, len(edges) + 1)
     steps, count = column + _REACH, int(2 * _REACH * _STEPS)
     steps *= _STEPS
     steps.clip(0, count - 1, out=steps)

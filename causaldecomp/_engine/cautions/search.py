@@ -92,7 +92,8 @@ class Search:
         if self._weights_miss_no_product():
             return None
         outcome = self.side_of(outcomes)
-        return self._largest(self._of_products(outcome, _AT_THE_MEAN.on_some, ()))
+        term = _largest(self._of_products(outcome, _AT_THE_MEAN.on_some, ()))
+        return term and advised(term, self.examined.sample)
 
     def by_least_squares(self, outcomes: Sequence[Model], target: Array) -> str | None:
         """The same for another target on the rows examined, as the models' columns would fit it.
@@ -128,16 +129,16 @@ class Search:
             for sure, other in orders if self._lopsided < math.inf else ():
                 candidates = lopsided(self.examined, sure, other, self._lopsided)
                 settled |= self._on_all_rows(candidates, sure, other, bar.on_all)
-            term = self._largest(settled) or self._largest(on_some(outcome, bar.on_some, settled))
-            if term:
-                return term
+            if term := _largest(settled) or _largest(on_some(outcome, bar.on_some, settled)):
+                return self._advised(term, outcome)
         return None
 
-    def _largest(self, biases: dict[str, float]) -> str | None:
-        term = max(biases, key=biases.__getitem__, default=None)
-        if term is None or biases[term] <= _LEAST_BIAS:
-            return None
-        return advised(term, self.examined.sample)
+    def _advised(self, term: str, outcome: Side) -> str:
+        """A heap can pass for a curve, which would then hide much of it but not end its bias."""
+        examined = self.examined
+        places = (at for at in examined.heaps_under(term) if outcome.patterns[at] > _PATTERN_SCREEN)
+        heaps = (examined.patterns[at].term for at in places)
+        return " + ".join([advised(term, examined.sample), *heaps])
 
     def _of_products(
         self, outcome: Side, least: float, settled: Container[str]
@@ -220,6 +221,11 @@ def _beside_plain_misses(*statistics: Array) -> float:
     """What a right model's statistic seldom reaches, among all that the other plainly misses."""
     count = max(int(np.count_nonzero(each > PLAIN_STATISTIC)) for each in statistics)
     return form.critical_statistic(_FALSE_ALARMS_IN_ONE, count)
+
+
+def _largest(biases: dict[str, float]) -> str | None:
+    term = max(biases, key=biases.__getitem__, default=None)
+    return term if term is not None and biases[term] > _LEAST_BIAS else None
 
 
 def _shortlist(statistics: Array, least: float) -> list[int]:

@@ -153,7 +153,8 @@ def _variance(values: Array, shares: Array) -> float:
 
 def _note(sample: Sample, columns: Columns, miss: _Miss, bias: float) -> Note:
     term = spelling.advised(miss.shape.term, sample)
-    if not (is_shared := miss.is_shared and miss.shape.complexity):
+    is_new = miss.shape.complexity or columns.is_heap[miss.shape.places[0]]
+    if not (is_shared := miss.is_shared and is_new):
         term = spelling.by_group(sample.roles.group, term)
     advice = how_to_add(sample, term, columns.part(miss.shape.places) if is_shared else None)
     text = (

@@ -5,20 +5,21 @@ from functools import cache, partial
 
 import numpy as np
 
-from ..._engine.cautions import form, spelling
+from ..._engine.cautions import form
 from ..._matrix import chunks
 from ..._types import Array
 from .columns import Columns
 from .curves import plain_curves
 
-_OF_MEDIATORS, _OF_THE_GROUP, _OF_OTHERS = 4, 2, 2
+_OF_MEDIATORS, _OF_THE_GROUP, _OF_OTHERS, _OF_HEAPS = 4, 2, 2, 2
 """The shortlist. A mediator's and the group's products bias the most, though others show more."""
 _SURE, _LIKELY = 0.01, 0.15
 """Levels of the test, over a family of candidates."""
 _SCREEN_OF_MEDIATORS, _SCREEN = 0.1, 0.7
 """Of its critical chi-square, what a candidate must reach as if the model had no other terms.
 
-That understates a mediator's product most where it matters most: where the two go together.
+That understates a mediator's product most where it matters most: where the two go together. So it
+does a heap that lies far out, such as a code for missing, of which the number's slope takes much.
 """
 
 
@@ -63,11 +64,13 @@ class Candidates:
         def likeliest(among: Array, screen: float, most: int) -> Array:
             return np.asarray(order[(among & (rough > screen))[order]][:most])
 
+        is_heap = columns.is_heap[first]
         chosen = np.concatenate(
             [
-                likeliest(moves, _SCREEN_OF_MEDIATORS, _OF_MEDIATORS),
+                likeliest(is_heap, _SCREEN_OF_MEDIATORS, _OF_HEAPS),
+                likeliest(moves & ~is_heap, _SCREEN_OF_MEDIATORS, _OF_MEDIATORS),
                 likeliest(of_group, _SCREEN_OF_MEDIATORS, _OF_THE_GROUP),
-                likeliest(~moves & ~of_group, _SCREEN, _OF_OTHERS),
+                likeliest(~moves & ~of_group & ~is_heap, _SCREEN, _OF_OTHERS),
             ]
         )
         self._first, self._second = first[chosen], second[chosen]
@@ -80,8 +83,7 @@ class Candidates:
     @property
     def terms(self) -> list[str]:
         """As a formula would have them, but for the last."""
-        names, pairs = self._columns.names, zip(self._first, self._second, strict=True)
-        products = [spelling.product(names[i], names[j]) for i, j in pairs]
+        products = list(map(self._columns.product_term, self._first, self._second))
         return products + [curve.term for curve in self._curves]
 
     def part_of(self, at: int) -> str | None:

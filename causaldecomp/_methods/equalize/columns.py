@@ -1,13 +1,14 @@
 """The variables of the outcome model of `equalize`, as columns from which to make further terms."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
-from itertools import islice
+from dataclasses import dataclass, field, replace
+from itertools import compress, islice
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._engine.cautions import form, spelling
+from ..._engine.cautions.heaps import heaps_among
 from ..._engine.models import SECOND_PART, THIRD_PART
 from ..._engine.sample import Sample
 from ..._formula.grammar import Factor, Terms, factors_of
@@ -19,10 +20,10 @@ _MOST_LEVELS, _MOST_OF_FACTORS = 8, 24
 
 
 class _Source(NamedTuple):
-    """A column on all the rows: a number, a factor's codes, or whether they are one `level`."""
+    """A column on all the rows: a number, a factor's codes, or whether either is one `level`."""
 
     values: Array
-    level: int | None = None
+    level: float | None = None
 
     def on(self, rows: Array | slice = slice(None)) -> Array:
         return self.values[rows] if self.level is None else self.values[rows] == self.level
@@ -30,7 +31,7 @@ class _Source(NamedTuple):
 
 @dataclass(frozen=True)
 class Columns:
-    """Those of the numbers, the factors and the groups that change."""
+    """Those of the numbers, the factors, the numbers' heaps and the groups that change."""
 
     sources: list[_Source]
     rows: Array
@@ -43,6 +44,7 @@ class Columns:
     confounds: Array
     """Whether it is of an intermediate confounder."""
     is_number: Array
+    is_heap: Array
     of_groups: int
     """How many, at the end, are of groups."""
     _scales: dict[int, form.Scale] = field(default_factory=dict, init=False)
@@ -53,10 +55,15 @@ class Columns:
         factors, numbers = form.covariates_of(sample, terms, rows)
         of_factors = list(islice(_of_factors(sample, terms), _MOST_OF_FACTORS))
         members = [source for _, source in of_factors]
+        heaps = list(heaps_among(sample, rows, factors, form.glance_at(numbers)))
+        members += [_Source(variables[heap.column], heap.value) for heap in heaps]
         members += [_Source(sample.groups.codes, a) for a in changed]
         sources = [_Source(form.as_number(variables[factor])) for factor in factors] + members
         factors += [factor for factor, _ in of_factors]
         names = [spelling.spelled(factor) for factor in factors]
+        names += [heap.term for heap in heaps]
+        is_heap = np.repeat([False, True, False], [len(factors), len(heaps), len(changed)])
+        factors += [heap.column for heap in heaps]
         names += [spelling.spelled_term(roles.group)] * len(changed)
         made_of = [variables.columns_of([factor]) for factor in factors] + [set()] * len(changed)
         moves, confounds = (
@@ -66,7 +73,23 @@ class Columns:
         others = (form.standardized(each.on(rows)) for each in members)
         values = np.array([*numbers, *others], numbers.dtype).reshape(len(names), len(rows))
         is_number = np.arange(len(names)) < len(numbers)
-        return cls(sources, rows, values, names, moves, confounds, is_number, len(changed))
+        return cls(sources, rows, values, names, moves, confounds, is_number, is_heap, len(changed))
+
+    def without_heaps(self) -> "Columns":
+        """Those that the model has."""
+        kept = ~self.is_heap
+        if kept.all():
+            return self
+        return replace(
+            self,
+            sources=list(compress(self.sources, kept)),
+            values=self.values[kept],
+            names=list(compress(self.names, kept)),
+            moves=self.moves[kept],
+            confounds=self.confounds[kept],
+            is_number=self.is_number[kept],
+            is_heap=self.is_heap[kept],
+        )
 
     def on_all_rows(self, place: int, block: slice = slice(None)) -> Array:
         """One of them, on the scale of its `values`. `block` is a run of the sample's rows."""
@@ -85,12 +108,18 @@ class Columns:
         return THIRD_PART if self.confounds[at] else SECOND_PART
 
     def pairs(self) -> tuple[Array, Array]:
-        """Those to multiply."""
+        """Those to multiply. The model lacks a heap, so its square stands for itself."""
         count = len(self.names)
         first, second = np.triu_indices(count - self.of_groups, m=count)
         names = np.array(self.names)
         differ = (names[first] != names[second]) | self.is_number[first]
-        return first[differ], second[differ]
+        wanted = np.where(self.is_heap[first] | self.is_heap[second], first == second, differ)
+        return first[wanted], second[wanted]
+
+    def product_term(self, one: int, other: int) -> str:
+        """Of one of the `pairs`."""
+        names = self.names
+        return names[one] if self.is_heap[one] else spelling.product(names[one], names[other])
 
 
 def _of_factors(sample: Sample, terms: Terms) -> Iterator[tuple[Factor, _Source]]:

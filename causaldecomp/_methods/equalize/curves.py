@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from ..._engine.cautions import form, spelling
-from ..._engine.cautions.patterns import FEW_VALUES
+from ..._engine.cautions.heaps import FEW_VALUES
 from ..._matrix import Matrix, chunks
 from ..._spacing import spaced_places
 from ..._types import Array

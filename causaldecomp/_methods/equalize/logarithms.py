@@ -1,6 +1,7 @@
-"""The notes on a skewed mediator whose effect flattens, as an income's does.
+"""The notes on a mediator like an income, whose effect flattens, or jumps at a heap such as zero.
 
-A square would follow only the far tail, so what a straight line leaves of the logarithm is tested.
+A square would follow only the far tail. So what a straight line leaves of the logarithm is tested,
+and of each heap.
 """
 
 from collections.abc import Iterator, Mapping
@@ -8,6 +9,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from ..._engine.cautions import form, spelling
+from ..._engine.cautions.heaps import heaps_among
 from ..._engine.overlap import Overlap
 from ..._engine.sample import Sample
 from ..._formula.grammar import Factor
@@ -27,11 +29,11 @@ def missed_logarithms(
     ratios: Mapping[Pair, Array] | None = None,
 ) -> list[Note]:
     """Where `ratios` weigh a's rows to have b's mediators, only what they leave counts."""
-    found = list(_logarithms(sample, outcome.model, overlap, reductions, ratios))
+    found = list(_bends(sample, outcome.model, overlap, reductions, ratios))
     return steps.notes_on(found, sample, outcome, overlap.weights)
 
 
-def _logarithms(
+def _bends(
     sample: Sample,
     model: Model,
     overlap: Overlap,
@@ -40,27 +42,36 @@ def _logarithms(
 ) -> Iterator[steps.Bend]:
     rows = form.examined(overlap.weights, steps.TIMES_THE_ROWS)
     for factor, values in steps.numeric_mediators(sample):
-        scale = form.Scale.of(values[rows])
-        own = scale.standardized(values[rows])
-        tail = form.side_of_tail(own)
-        if not tail or len(np.unique(own)) <= steps.MOST_VALUES:
-            continue
-        own, straight = tail * own, tail * scale.standardized(values)
-        logs = np.log(np.maximum(straight / -own.min() + 1, 0) + spelling.ABOVE_ZERO)
-        column = _beyond_a_line(logs, straight, np.full(len(rows), 1 / len(rows)), rows)
-        standardized = steps.standardized_on(sample, overlap, rows)
-        term = spelling.logarithm(factor, values, tail)
-        for (a, b), reduction in reductions.items():
-            left = column[rows]
-            if _has_own_slopes(sample, model, factor):  # then it is a's line that is carried to b
-                left = _beyond_a_line(left, own, standardized[a])
-            of_a = standardized[a]
-            if ratios is not None:
-                of_a = overlap.weights[rows] * ratios[a, b][rows]
-                of_a /= of_a.sum() or 1.0
-            parts = (standardized[b] - of_a) * left
-            if abs(parts.sum()) > form.critical_statistic(steps.OF_BALANCE) * np.linalg.norm(parts):
-                yield steps.Bend(term, column, float(parts.sum()), reduction, is_added=True)
+        for term, shape in _shapes(sample, factor, rows):
+            straight = form.standardized(values, rows)
+            column = _beyond_a_line(shape, straight, np.full(len(rows), 1 / len(rows)), rows)
+            standardized = steps.standardized_on(sample, overlap, rows)
+            for (a, b), reduction in reductions.items():
+                left = column[rows]
+                if _has_own_slopes(sample, model, factor):  # then a's line is carried to b
+                    left = _beyond_a_line(left, straight[rows], standardized[a])
+                of_a = standardized[a]
+                if ratios is not None:
+                    of_a = overlap.weights[rows] * ratios[a, b][rows]
+                    of_a /= of_a.sum() or 1.0
+                parts = (standardized[b] - of_a) * left
+                by_chance = form.critical_statistic(steps.OF_BALANCE) * np.linalg.norm(parts)
+                if abs(parts.sum()) > by_chance:
+                    yield steps.Bend(term, column, float(parts.sum()), reduction, is_added=True)
+
+
+def _shapes(sample: Sample, mediator: Factor, rows: Array) -> Iterator[tuple[str, Array]]:
+    """Each term that its values on some `rows` suggest, with a column on all."""
+    values = sample.variables[mediator]
+    scale = form.Scale.of(values[rows])
+    own = scale.standardized(values[rows])
+    tail = form.side_of_tail(own)
+    if tail and len(np.unique(own)) > steps.MOST_VALUES:
+        straight, least = tail * scale.standardized(values), (tail * own).min()
+        logs = np.log(np.maximum(straight / -least + 1, 0) + spelling.ABOVE_ZERO)
+        yield spelling.logarithm(mediator, values, tail), logs
+    for heap in heaps_among(sample, rows, [mediator], form.glance_at(own[None])):
+        yield heap.term, heap.on(sample).astype(float)
 
 
 def _has_own_slopes(sample: Sample, model: Model, mediator: Factor) -> bool:

@@ -74,8 +74,8 @@ def missed_by_outcome(
             return [_note(sample, model, trial.candidates, blame, trial.is_sure)]
     rows = trial.rows
     noise = (model.target[rows] - trial.fitted.predicted[rows]).std()
-    notes = across_confounders(sample, model, trial.columns, weights, noise, reductions)
-    return notes or untested_slopes(sample, model, trial.columns, weights, noise, reductions)
+    given = sample, model, trial.columns.without_heaps(), weights, noise, reductions
+    return across_confounders(*given) or untested_slopes(*given)
 
 
 class _Trial:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._engine.cautions import form, spelling
+from ..._engine.cautions import form
 from ..._types import Array
 from .columns import Columns
 from .curves import Spline, likeliest_splines
@@ -41,7 +41,7 @@ def likeliest_shapes(columns: Columns, scores: Array) -> Iterator[Shape]:
 
     first, second = columns.pairs()
     for at in form.largest(form.screened_by(scores, values)[first, second], _MOST_PRODUCTS):
-        yield Shape(spelling.product(names[first[at]], names[second[at]]), (first[at], second[at]))
+        yield Shape(columns.product_term(first[at], second[at]), (first[at], second[at]))
 
     for spline in likeliest_splines(columns, [scores], _MOST_CURVES)[0]:
         yield Shape(spline.term, (spline.place,), spline)

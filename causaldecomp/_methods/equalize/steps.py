@@ -55,7 +55,7 @@ def missed_steps(
 def notes_on(
     found: Sequence[Bend], sample: Sample, outcome: form.Fitted, weights: Array
 ) -> list[Note]:
-    """A warning of the first that biases a reduction, or else a note on one that might."""
+    """A warning of the plainest that biases a reduction, or else a note on one that might."""
     if not found:
         return []
     columns = np.array([each.column for each in found])
@@ -67,8 +67,9 @@ def notes_on(
     spreads = some**2 @ equation.weights * (weights.sum() / equation.weights.sum())
     critical = form.critical_statistic(_FALSE_ALARMS, len(found)) ** 2
     untested: list[Note] = []
-    for bend, score, spread, chi_square in zip(found, scores, spreads, chi_squares, strict=True):
-        bias = abs(bend.shift * score / (spread or np.inf))
+    for at in form.largest(chi_squares, len(found)).tolist():
+        bend, chi_square = found[at], chi_squares[at]
+        bias = abs(bend.shift * scores[at] / (spreads[at] or np.inf))
         error = sample.rough_error(bend.reduction)
         where = ' in formulas["outcome"]' if "outcome" in sample.roles.overrides else ""
         place = "beside the mediator" if bend.is_added else "in the mediator's place"
