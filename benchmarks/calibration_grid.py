@@ -1,6 +1,7 @@
 """Which cells the calibration has, and how often each is run."""
 
 import everyday_designs
+import heap_designs
 import held_back_curves
 import held_back_designs
 import held_back_discrete
@@ -77,6 +78,7 @@ RECORDS = {
     "one model wrong": one_model_designs.DESIGNS,
     "groups of unlike shape": shape_designs.DESIGNS,
     "single curves": single_curve_designs.DESIGNS,
+    "heaped covariates": heap_designs.DESIGNS,
     "means fitted to real data": surface_designs.DESIGNS,
     "long samples": long_designs.DESIGNS,
     "spikes, heaps and tails": [*quantile_designs.DESIGNS, *tail_designs.DESIGNS],
