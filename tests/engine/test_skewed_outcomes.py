@@ -198,3 +198,14 @@ def test_a_tail_that_the_survey_oversamples_is_not_unseen():
         data = pd.DataFrame({"g": g, "x": x, "y": r.normal(0.3 * x), "w": np.where(x > 1, 1, 10)})
         fit = cd.kob("y ~ x | g", data[r.random(len(data)) < 1 / data.w], weights="w")
         assert "vary more than those few show" not in " ".join(fit.notes)
+
+
+def test_nor_is_it_where_the_survey_oversamples_the_cases():
+    for seed in range(5):
+        r = np.random.default_rng(seed)
+        g = r.integers(2, size=20_000)
+        x = r.normal(0.8 * g)
+        y = (r.logistic(size=len(g)) < 0.6 * x - 2.5) * 1
+        data = pd.DataFrame({"g": g, "x": x, "y": y, "w": np.where(y, 1, 10)})
+        fit = cd.kob("y ~ x | g", data[r.random(len(data)) < 1 / data.w], weights="w")
+        assert "vary more than those few show" not in " ".join(fit.notes)

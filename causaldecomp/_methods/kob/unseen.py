@@ -95,7 +95,7 @@ def _unseen_variance(
     seen = reference * np.maximum(odds - 1, 0) * residuals
     alike = chance * reference, (1 - chance) * other
     borrowed = _on_the_scale_of_the_reference(residuals, np.log(odds), *alike)
-    row_share = as_one * given * _weight_in_the_tail(reference, odds)
+    row_share = as_one * given * _weight_in_the_tail(reference, odds, residuals)
     largest = _LARGEST_SHARE / row_share
     # One row could stand for all that lie further out, but would have no more weight than they do.
     is_far_out = odds > largest
@@ -105,9 +105,12 @@ def _unseen_variance(
     return max(float(expected - as_one * given * (seen @ seen)), 0.0)
 
 
-def _weight_in_the_tail(reference: Array, odds: Array) -> float:
-    """A row's usual survey weight where the odds are high, which a survey may oversample."""
-    excess = reference * np.maximum(odds - 1, 0)
+def _weight_in_the_tail(reference: Array, odds: Array, residuals: Array) -> float:
+    """The usual survey weight of rows with high odds and large residuals.
+
+    A survey may oversample either, as a case-control study does the latter.
+    """
+    excess = reference * np.maximum(odds - 1, 0) * residuals**2
     return float(excess @ reference / excess.sum() if excess.any() else reference @ reference)
 
 
