@@ -20,3 +20,9 @@ def spaced_places(count: int, most: int) -> Array:
 def spaced(values: Array, most: int) -> Array:
     """At most so many of them, along the first axis."""
     return values if len(values) <= most else values[spaced_places(len(values), most)]
+
+
+def in_proportion_to(sizes: Array, count: int) -> Array:
+    """So many places, in order. One with a large size may come more than once."""
+    ends = np.cumsum(sizes)
+    return np.searchsorted(ends, (np.arange(count) + 0.5) * (ends[-1] / count))

@@ -448,3 +448,14 @@ def test_patterns_screened_together_get_the_statistics_of_a_plain_sum_over_cells
         own = pd.Series(scores if pattern.column is None else scores * slope)
         of_cells = own.groupby(pattern.cells).apply(lambda s: s.sum() ** 2 / (s**2).sum())
         assert (chi_square, df) == (pytest.approx(of_cells.sum(), rel=1e-4), len(of_cells))
+
+
+def test_a_bend_at_one_end_is_found_where_the_survey_oversamples_the_other():
+    r = np.random.default_rng(0)
+    x = r.normal(size=200_000)
+    bend, w = 1.5 * np.maximum(x - 1, 0), np.where(x < -0.84, 1, 10)
+    g = (r.logistic(size=len(x)) < 1 + 0.4 * x + 0.7 * bend) * 1
+    data = pd.DataFrame({"x": x, "g": g, "w": w, "y": r.normal(0.3 * x + 0.3 * bend, 0.5)})
+    data = data[r.random(len(x)) < 1 / w]
+    assert re.search(r"ns\(x, 6\)|I\(x\^2\)", said(cd.kob("y ~ x | g", data, weights="w")))
+    assert not said(cd.kob("y ~ x + pmax(x, 1) | g", data, weights="w"))

@@ -15,13 +15,17 @@ from ..._inference.design import by_cluster
 from ..._matrix import chunks
 from ..._nuisance.glm import Regression
 from ..._nuisance.model import Model
-from ..._spacing import spaced_places
+from ..._spacing import in_proportion_to, spaced, spaced_places
 from ..._types import Array
 from ..sample import Sample
+from ..weighting import effective_count
 
 _SKEWED = 1.0
 _MOST_COVARIATES = 60
-_GLANCE = 500
+_GLANCE, _ROWS_FOR_A_GLANCE = 500, 5000
+_LEAST_EXAMINED = 2500
+_MOST_FOR_ONE = 4.0
+"""The rows that are taken for an effective one."""
 _SOLVED = 1e-4
 """In standard errors, the sum of scores that no folds, clipping or other link have shifted."""
 
@@ -79,10 +83,17 @@ class Fitted(NamedTuple):
 
 
 def examined(weights: Array, times: float = 1.0) -> Array:
-    """A term that matters to n rows shows in some 30 √n of them. These are so many `times` that."""
+    """A term that matters to n rows shows in some 30 √n of them. These are so many `times` that.
+
+    Under unequal weights, both numbers are of effective rows.
+    """
     is_used = weights > 0
     count = int(np.count_nonzero(is_used))
-    places = spaced_places(count, int(times * max(2500, 30 * math.sqrt(count))))
+    most = times * max(_LEAST_EXAMINED, 30 * math.sqrt(count))
+    if count > most:
+        for_one = min(count / effective_count(weights), _MOST_FOR_ONE)
+        most = max(times * _LEAST_EXAMINED * for_one, most * math.sqrt(for_one))
+    places = spaced_places(count, int(most + 1e-6))
     return places if count == len(weights) else np.flatnonzero(is_used)[places]
 
 
@@ -106,9 +117,12 @@ def covariates_of(sample: Sample, terms: Terms, rows: Array) -> tuple[list[Facto
     return factors, covariates[: len(factors)]
 
 
-def glance_at(columns: Array) -> Array:
-    """Some values of each row, in order."""
-    return np.sort(columns[:, spaced_places(columns.shape[1], _GLANCE)])
+def glance_at(columns: Array, weights: Array) -> Array:
+    """Some values of each row, in order. They are met in proportion to the `weights`."""
+    some = spaced_places(len(weights), _ROWS_FOR_A_GLANCE)
+    if (weights := weights[some]).min() == weights.max():
+        return np.sort(columns[:, spaced(some, _GLANCE)])
+    return np.sort(columns[:, some[in_proportion_to(weights, min(len(some), _GLANCE))]])
 
 
 def _without_bases(sample: Sample, terms: Terms) -> Iterator[Factor]:

@@ -8,6 +8,7 @@ from ..._inference.estimate import Estimate, accumulate
 from ..._nuisance.crossfit import Fold
 from ..._nuisance.glm import Regression
 from ..._nuisance.model import Model
+from ..._spacing import in_proportion_to
 from ..._types import Array
 from ..estimator import Estimator
 from ..overlap import Overlap
@@ -52,7 +53,8 @@ def has_high_leverage(estimator: Estimator, fold: Fold, outcomes: Sequence[Model
         for model in estimator.models.declared
         if model.features.values.width > widest and not _is_long_for(model, estimator, emphasis)
     ]
-    rows = _in_proportion_to(emphasis)
+    # A row which hardly counts, such as a rare level's in a census, is seldom met.
+    rows = in_proportion_to(emphasis, _ROWS_EXAMINED)
     for model in _distinct([*outcomes, *wider]):
         regression, values = fold.regression(model), model.features.values[rows]
         shares = fold.weights[rows] / regression.select(fold.weights).sum()
@@ -90,10 +92,3 @@ def _of_clusters(regression: Regression) -> float:
     totals = regression.values.totals_by(places[clusters], len(largest) + 1, regression.weights)
     totals = totals[:, :-1]  # the last holds all the smaller ones
     return float(((totals * (regression.inverse_gram @ totals)).sum(0) / shares[largest]).max())
-
-
-def _in_proportion_to(sizes: Array) -> Array:
-    """So that a row which hardly counts, such as a rare level's in a census, is seldom met."""
-    ends = np.cumsum(sizes)
-    marks = (np.arange(_ROWS_EXAMINED) + 0.5) * (ends[-1] / _ROWS_EXAMINED)
-    return np.searchsorted(ends, marks)

@@ -77,7 +77,7 @@ def _likeliest_term(search: Search) -> str | None:
         (examined.product_term(at), examined.product_factors(at))
         for at in range(len(side.products))
     ]
-    candidates += [(each.term, each.factors) for each in examined.patterns]
+    candidates += [(p.term, (p.heap.number,) if p.heap else p.factors) for p in examined.patterns]
     if not candidates:
         return None
     term, factors = candidates[np.append(side.products, side.patterns).argmax()]
@@ -86,7 +86,9 @@ def _likeliest_term(search: Search) -> str | None:
         if tail and len(np.unique(column)) > FEW_VALUES:
             others = variables.columns_of(each for each in examined.factors if each != number)
             if not others & variables.columns_of([number]):
-                return spelling.logarithm(number, variables[number], tail)
+                curve = spelling.logarithm(number, variables[number], tail)
+                is_heap = any(each.heap and each.term == term for each in examined.patterns)
+                return f"{curve} + {term}" if is_heap else curve
     return spelling.advised(term, examined.sample)
 
 

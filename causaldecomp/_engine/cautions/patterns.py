@@ -112,7 +112,7 @@ def patterns_of(
     in_bases = columns_of(f for f, v in variables.items() if not is_labels(v) and v.ndim > 1)
     straight = [f for f in numbers if not columns_of([f]) & in_bases]
     curved = [f for f in straight if not is_labels(sample.variables[f])]
-    glance = glance_at(columns)
+    glance = glance_at(columns, sample.weights[rows])
     edges = {numbers[at]: own for at, own in _edges_if_skewed(glance)}
     curves = (_curve(f, named[f], edges.get(f)) for f in curved)
     heaps = (Pattern.of_heap(h, sample, rows) for h in heaps_among(sample, rows, numbers, glance))
@@ -122,7 +122,10 @@ def patterns_of(
 
 
 def _edges_if_skewed(glance: Array) -> Iterator[tuple[int, Array]]:
-    """Equal steps would put a third of such a number's rows in one. These go by its ranks."""
+    """Equal steps would put a third of such a number's weight in one. These go by its ranks.
+
+    So they would where a survey oversamples one end of a number.
+    """
     size = glance.shape[1]
     for at in np.flatnonzero(np.abs(glance[:, size // 2]) > _OFF_CENTRE).tolist():
         yield at, glance[at, (_RANKS * size).astype(np.intp)]

@@ -55,7 +55,9 @@ class Columns:
         factors, numbers = form.covariates_of(sample, terms, rows)
         of_factors = list(islice(_of_factors(sample, terms), _MOST_OF_FACTORS))
         members = [source for _, source in of_factors]
-        heaps = list(heaps_among(sample, rows, factors, form.glance_at(numbers)))
+        heaps = list(
+            heaps_among(sample, rows, factors, form.glance_at(numbers, sample.weights[rows]))
+        )
         members += [_Source(variables[heap.column], heap.value) for heap in heaps]
         members += [_Source(sample.groups.codes, a) for a in changed]
         sources = [_Source(form.as_number(variables[factor])) for factor in factors] + members

@@ -70,7 +70,9 @@ def _shapes(sample: Sample, mediator: Factor, rows: Array) -> Iterator[tuple[str
         straight, least = tail * scale.standardized(values), (tail * own).min()
         logs = np.log(np.maximum(straight / -least + 1, 0) + spelling.ABOVE_ZERO)
         yield spelling.logarithm(mediator, values, tail), logs
-    for heap in heaps_among(sample, rows, [mediator], form.glance_at(own[None])):
+    for heap in heaps_among(
+        sample, rows, [mediator], form.glance_at(own[None], sample.weights[rows])
+    ):
         yield heap.term, heap.on(sample).astype(float)
 
 
