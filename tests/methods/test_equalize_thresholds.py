@@ -1,5 +1,7 @@
 """A confounder that the outcome model cuts at a value which many rows have."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -84,3 +86,49 @@ def test_its_errors_are_those_of_the_bootstrap():
     fit = cd.equalize("y ~ m | g + c | log(x + 1) + I(x > 0)", data)
     resampled = fit.update(vcov="bootstrap", n_boot=200, progress=False)
     assert fit.bse.to_numpy() == pytest.approx(resampled.bse.to_numpy(), rel=0.15)
+
+
+def with_a_second_confounder(size=1200):
+    """The spread of z, and whether it is zero, go with whether x is."""
+    data, _ = world(hours, size)
+    r, is_zero = np.random.default_rng(1), data.x == 0
+    z = r.gamma(2, np.where(is_zero, 2, 0.5)) * (r.random(size) < np.where(is_zero, 0.8, 0.3))
+    kink, neither = 0.15 * (data.x - 10).clip(lower=0), is_zero & (z == 0)
+    y = data.y + kink + 0.05 * z**2 + 2 * neither
+    return data.assign(y=y, z=z, none=is_zero * 1, w=r.integers(1, 4, size))
+
+
+def by_plain_means(data, terms):
+    """The reduction, where the model is linear in the mediator and there is no C."""
+    plain = smf.wls(f"y ~ g * m + {terms}", data, weights=data.w).fit()
+    a, b = data[data.g == 1], data[data.g == 0]
+    equalized = plain.predict(a.assign(m=np.average(b.m, weights=b.w)))
+    return np.average(a.y - equalized, weights=a.w)
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [
+        "I(x == 0) + x * I(x > 10)",
+        "x + I(x == 0) + z + I(z ** 2)",
+        "x * z + I(x == 0) * I(z == 0)",
+        "x + I(x ** 2) + none",
+        "x + I(x == 0) + m:z + z",
+    ],
+)
+def test_without_c_the_confounders_keep_their_joint_distribution(terms):
+    data = with_a_second_confounder()
+    third = "x + z + none"
+    fit = cd.equalize(
+        f"y ~ m | g | {third}", data, formulas={"outcome": f"g * m + {terms}"}, weights="w"
+    )
+    assert fit.params["reduction"] == pytest.approx(by_plain_means(data, terms), rel=1e-6)
+    assert "imputed confounders differ" not in said(fit)
+
+
+def test_a_term_that_imputed_values_never_meet_is_warned_of():
+    data, terms = with_a_second_confounder(4000), "x + z + I((x == 0) & (z == 0))"
+    fit = cd.equalize(f"y ~ m | g | {terms}", data, weights="w")
+    (stated,) = re.findall(r"imputed confounders differ.* by about ([\d.]+),", said(fit))
+    bias = abs(fit.params["reduction"] - by_plain_means(data, terms))
+    assert float(stated) == pytest.approx(bias, rel=0.1)

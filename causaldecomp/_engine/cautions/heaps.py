@@ -74,4 +74,4 @@ def _heaped(number: Array) -> list[float]:
         is_special |= (counts == first) & (first > _STANDS_OUT * second)
     places = np.flatnonzero(is_heap & is_special)
     largest = places[np.argsort(-counts[places], kind="stable")[:_MOST_OF_A_NUMBER]]
-    return list(values[largest].tolist())
+    return list((values[largest] + 0.0).tolist())

@@ -12,7 +12,7 @@ from ..._engine.cautions.heaps import heaps_among
 from ..._engine.models import SECOND_PART, THIRD_PART
 from ..._engine.sample import Sample
 from ..._formula.grammar import Factor, Terms, factors_of
-from ..._formula.variables import is_labels
+from ..._formula.variables import Setting, is_labels
 from ..._types import Array
 from .confounders import confounding
 
@@ -140,3 +140,12 @@ def mediating(sample: Sample) -> set[str]:
     """The columns that equalizing changes."""
     roles = sample.roles
     return sample.columns_of(roles.explaining) - sample.columns_of([roles.group, *roles.within])
+
+
+def mediators_of(sample: Sample, rows: Array) -> Setting:
+    """The setting that gives other rows those of these."""
+    variables, columns = sample.variables, mediating(sample)
+    own = [f for f in factors_of(sample.roles.explaining) if variables.columns_of([f]) <= columns]
+    return Setting(
+        {f: variables[f][rows] for f in own}, {n: variables.columns[n].array[rows] for n in columns}
+    )

@@ -4,7 +4,7 @@ Imputation gives everyone the same residuals. A skewed income then takes values 
 and a curved outcome model carries that into the estimate.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -38,18 +38,27 @@ def spreads_off(
 ) -> list[Note]:
     """Under a right model, a's mean prediction is the same with drawn values as with its own."""
     for confounder, model in zip(imputer.confounders, imputer.models, strict=True):
-        if confounder.levels is not None or not sample.roles.within:
+        if confounder.levels is not None:
             continue
         means = fold.parametric(model)(model.features.values)
         for (a, _), reduction in reductions.items():
-            drawn = standardized[a] if model.rows is None else standardized[a] * model.rows
-            if not (share := float(drawn.sum())):
-                continue
-            donors = Population(fold.weights, drawn > 0)
-            bias = _bias(imputer, outcome, confounder, means, donors, drawn / share) * share
+            bias = ZERO
+            for drawn in _by_side(confounder, standardized[a]):
+                donors, share = Population(fold.weights, drawn > 0), float(drawn.sum())
+                bias += _bias(imputer, outcome, confounder, means, donors, drawn / share) * share
             if is_biased(sample, bias, [reduction], observed=False):
                 return [_note(sample, confounder, abs(bias.value))]
     return []
+
+
+def _by_side(confounder: Confounder, weights: Array) -> Iterator[Array]:
+    """The weights of each set of rows that share their residuals."""
+    if not (confounder.sides and confounder.sides.levels and confounder.within):
+        yield weights
+        return
+    for side in np.flatnonzero(np.isnan(confounder.within.only_values)):
+        if (own := weights * (confounder.sides.levels.codes == side)).any():
+            yield own
 
 
 def _bias(

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from ..._engine.models import NuisanceModels
 from ..._engine.sample import Sample
@@ -17,17 +17,25 @@ from ..._nuisance.model import Model
 from ..._types import Array
 
 
+class WithinSides(NamedTuple):
+    """How a number depends on the side of the cuts that a row is on."""
+
+    only_values: Array
+    """For each side, the one value that it has there, or NaN."""
+    free_rows: Array | None
+    """Those of the other sides, which fit its model. None for all."""
+    factor: Factor | None
+    """What tells those rows' sides apart, if they have several."""
+
+
 class Confounder:
     """A variable to integrate over: a term such as `log(x)`, or a column that several terms use."""
 
     cuts: tuple[Factor, ...] = ()
     """The factors that it stands for, if it is made of several."""
     sides: "Confounder | None" = None
-    """The discrete confounder that is made of this number's cuts, if any."""
-    only_values = np.zeros(0)
-    """For each of those sides, the one value that it has there, or NaN."""
-    free_rows: Array | None = None
-    """The rows on the other sides, unless that is all."""
+    within: WithinSides | None = None
+    """These are for a number that is drawn given the sides of some cuts."""
 
     def __init__(self, variables: Variables, factor: Factor, terms: Terms) -> None:
         self.factor, self._variables = factor, variables
@@ -49,14 +57,6 @@ class Confounder:
                     )
             except CausalDecompError:  # such as x + log(x), which must not be drawn below zero
                 self._bounds = (low, high)
-
-    def draw_within(self, sides: "Confounder") -> None:
-        assert sides.levels is not None
-        by_side = pd.Series(self.values).groupby(sides.levels.codes)
-        only_values = by_side.min().where(by_side.min() == by_side.max()).to_numpy()
-        self.sides, self.only_values = sides, only_values
-        is_free = np.isnan(only_values)[sides.levels.codes]
-        self.free_rows = is_free if is_free.any() and not is_free.all() else None
 
     def at(self, values: Array) -> Setting:
         """The setting with these numbers, or these level codes."""
@@ -124,9 +124,11 @@ def confounder_models(
     given = nuisance.terms("confounder", union([sample.group_term], sample.roles.within))
     models = []
     for confounder in confounders:
-        terms, rows = given, confounder.free_rows if chained else None
-        if rows is not None and confounder.sides:  # those rows lack a side
-            terms = tuple(term for term in given if term != Term.of(confounder.sides.factor))
+        terms, rows = given, None
+        if confounder.sides and confounder.within:
+            _, rows, factor = confounder.within
+            others = (term for term in given if term != Term.of(confounder.sides.factor))
+            terms = union(others, [Term.of(factor)] if factor else [])
         models.append(
             nuisance.declare(
                 "confounder",

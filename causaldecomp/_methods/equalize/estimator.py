@@ -29,6 +29,7 @@ from . import equations
 from .balance import Balance
 from .baseline import Standardized, shared_in_baseline, unlike_in_baseline
 from .common_effects import across_groups
+from .confounder_draws import draws_off
 from .confounder_fit import confounders_off
 from .confounder_spread import spreads_off
 from .confounders import with_mediators_apart
@@ -187,8 +188,11 @@ class ByImputation(_Equalization):
             reductions = self._reductions(fit)
             fitted = fold, outcome, shares, reductions
             fit.checks.append(partial(confounders_off, sample, imputer, *fitted))
-            if isinstance(imputer, Integral):
+            if isinstance(imputer, Integral) and sample.roles.within:
                 fit.checks.append(partial(spreads_off, sample, imputer, *fitted))
+            elif isinstance(imputer, Integral) and imputer.confounders:
+                given = imputer.outcome, outcome, found, weights, reductions
+                fit.checks.append(partial(draws_off, sample, *given))
         # The first warning ends the checks, and this one needs the least evidence.
         if (model := self.models.imputer.outcome).is_parametric:
             fit.checks.append(partial(self._missed_terms, model, outcome, fit, weights))

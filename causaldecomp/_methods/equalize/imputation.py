@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from ..._nuisance.model import Model
 from ..._types import Array
 from .confounders import Confounder, confounder_models, find_confounders, require_weight, setting_of
 from .nodes import condense
-from .thresholds import with_sides_apart
+from .thresholds import with_sides_apart, with_sides_joined
 
 _MOST_PATTERNS = 256
 _MOST_POINTS_PER_ROW = 2_048
@@ -32,16 +32,19 @@ def imputer(nuisance: NuisanceModels, default: Terms, *, stand_in: bool) -> "Plu
     terms = outcome.features.terms
     confounders = with_sides_apart(sample.variables, find_confounders(sample, terms), terms)
     columns = sample.variables.columns_of
+    cuts = {cut for confounder in confounders for cut in confounder.cuts}
 
     def only_adds(confounder: Confounder) -> bool:
         if confounder.cuts:
             return all(len(t.factors) == 1 for t in terms if t.members & set(confounder.cuts))
         own = columns([confounder.factor]) or {confounder.factor.label}
-        term, cuts = Term.of(confounder.factor), confounder.sides.cuts if confounder.sides else ()
-        with_it = [t for t in terms if columns(t.members.difference(cuts)) & own]
+        term = Term.of(confounder.factor)
+        with_it = [t for t in terms if columns(t.members - cuts) & own]
         return with_it == [term] and not term.is_offset
 
     linear = outcome.is_least_squares and all(map(only_adds, confounders))
+    if not linear:
+        confounders = with_sides_joined(sample.variables, confounders)
     models = confounder_models(nuisance, confounders, chained=not linear, stand_in=stand_in)
     return (PlugIn if linear else Integral)(sample, outcome, confounders, models)
 
@@ -124,13 +127,27 @@ class _Patterns:
     codes: list[Array]
 
 
+class _Nodes(NamedTuple):
+    """Group a's joint residuals, condensed within each side of the confounders' cuts."""
+
+    points: Array
+    """By side, node and continuous confounder."""
+    mass: Array
+    """By side and node. A side with fewer nodes than another has zeros."""
+    donors: Array
+    residuals: Array
+    side: Array
+    cell: Array
+    """Each donor's node."""
+
+
 class Integral:
     """The general case, over the confounders' joint distribution.
 
     Discrete confounders are modelled in a chain, each given the earlier ones, and their patterns
     are enumerated. Continuous ones are a mean given all those, plus the joint residuals of the
-    group's own rows, condensed to a few dozen nodes. Nothing is drawn at random unless the
-    patterns number more than `_MOST_PATTERNS`.
+    group's own rows on the same side of any cuts, condensed to a few dozen nodes. Nothing is drawn
+    at random unless the patterns number more than `_MOST_PATTERNS`.
     """
 
     def __init__(
@@ -143,6 +160,7 @@ class Integral:
         self.outcome, self.models, self.confounders = outcome, models, confounders
         self._discrete = sum(confounder.levels is not None for confounder in confounders)
         self._groups, self._pairs = sample.groups.codes, sample.pairs
+        self._sides = confounders[0].levels if confounders and confounders[0].cuts else None
         self._as_group = {a: sample.as_group(a) for a, _ in self._pairs}
         patterns = np.prod([len(c.levels.labels) for c in confounders if c.levels], dtype=float)
         self._patterns = int(min(patterns, _MOST_PATTERNS))
@@ -154,12 +172,13 @@ class Integral:
         outcome, fits = fold.fit(self.outcome), [fold.fit(model) for model in self.models]
         found = {}
         for a, b in self._pairs:
-            _, _, _, nodes, mass = self._residuals(fold, fits, a)
+            nodes = self._nodes_of(fold, fits, a)
             found[a, b] = np.zeros(len(fold.test))
             for patterns in self._blocks(fold, fits, a, (self._groups == b) & fold.test):
-                means = self._means(fits, a, patterns)
-                values = outcome(self._features(a, patterns, means, nodes)).reshape(-1, len(mass))
-                np.add.at(found[a, b], patterns.rows, patterns.chances * (values @ mass))
+                means, mass = self._means(fits, a, patterns), nodes.mass[self._side_of(patterns)]
+                values = outcome(self._features(a, patterns, means, nodes.points))
+                averaged = _averaged(values.reshape(mass.shape), mass)
+                np.add.at(found[a, b], patterns.rows, patterns.chances * averaged)
         return found
 
     def errors(
@@ -174,17 +193,19 @@ class Integral:
     def _error(
         self, fold: Fold, outcome: Any, fits: Sequence[Any], a: int, weights: Array
     ) -> Estimate:
-        donors, residuals, cell, nodes, mass = self._residuals(fold, fits, a)
+        nodes, masses, donors, residuals, side, cell = self._nodes_of(fold, fits, a)
         gradients = [np.zeros_like(fit.coefficients) for fit in (*fits, outcome)]
-        by_node, slope_by_node = np.zeros(len(mass)), np.zeros_like(nodes)
+        by_node, slope_by_node = np.zeros_like(masses), np.zeros_like(nodes)
         steps = 1e-5 * residuals.std(axis=0) + 1e-12
         for patterns in self._blocks(fold, fits, a, weights != 0):
             own, means = weights[patterns.rows] * patterns.chances, self._means(fits, a, patterns)
+            sides = self._side_of(patterns)
+            mass, by_side = masses[sides], own * (sides == np.arange(len(masses))[:, None])
             features = self._features(a, patterns, means, nodes)
-            values = outcome(features).reshape(-1, len(mass))
-            gradients[-1] += outcome.gradient(features, np.outer(own, mass).ravel())
-            by_node += own @ values
-            averaged = values @ mass
+            values = outcome(features).reshape(mass.shape)
+            gradients[-1] += outcome.gradient(features, (own[:, None] * mass).ravel())
+            by_node += by_side @ values
+            averaged = _averaged(values, mass)
             for at, (model, fit) in enumerate(zip(self.models, fits, strict=True)):
                 given = model.features.at(self._setting(a, patterns.codes), patterns.rows)
                 if at < self._discrete:  # the score-function form of a chance's derivative
@@ -202,17 +223,22 @@ class Integral:
                     moved = nodes + steps * (np.arange(len(steps)) == column)
                     moved_values = outcome(self._features(a, patterns, means, moved))
                     slopes = (moved_values.reshape(values.shape) - values) / steps[column]
-                    slope_by_node[:, column] += own @ slopes
-                    sensitivity = own * (slopes @ mass)
+                    slope_by_node[:, :, column] += by_side @ slopes
+                    sensitivity = own * _averaged(slopes, mass)
                 gradients[at] += fit.gradient(given, sensitivity)
         # Each donor moves the estimate through its own residuals, which the mean models set.
-        share = fold.weights[donors] / fold.weights[donors].sum()
-        own = by_node[cell] + ((residuals - nodes[cell]) * slope_by_node[cell]).sum(axis=1)
+        share = fold.weights[donors] / np.bincount(side, fold.weights[donors])[side]
+        slopes = slope_by_node[side, cell]
+        own = by_node[side, cell] + ((residuals - nodes[side, cell]) * slopes).sum(axis=1)
         for at in range(self._discrete, len(fits)):
-            pull = -share * slope_by_node[cell, at - self._discrete]
+            pull = -share * slopes[:, at - self._discrete]
             gradients[at] += fits[at].gradient(self.models[at].features.values[donors], pull)
         errors = [fit.error(g) for fit, g in zip((*fits, outcome), gradients, strict=True)]
-        return total(errors) + Estimate.of(0, share * (own - share @ own), donors)
+        centred = own - np.bincount(side, share * own)[side]
+        return total(errors) + Estimate.of(0, share * centred, donors)
+
+    def _side_of(self, patterns: _Patterns) -> Array:
+        return patterns.codes[0] if self._sides else np.zeros(len(patterns.rows), np.intp)
 
     def _setting(self, a: int, values: Sequence[Array]) -> Setting:
         return setting_of(self._as_group[a], self.confounders, values)
@@ -256,31 +282,45 @@ class Integral:
         self, a: int, patterns: _Patterns, means: Sequence[Array], nodes: Array
     ) -> Matrix:
         """The outcome model's features at every node of every pattern."""
-        values = [np.repeat(codes, len(nodes)) for codes in patterns.codes]
-        continuous = self.confounders[self._discrete :]
-        for confounder, mean, node in zip(continuous, means, nodes.T, strict=True):
-            drawn = (mean[:, None] + node).ravel()
-            if confounder.sides:
-                only = confounder.only_values[values[self.confounders.index(confounder.sides)]]
+        count, sides = nodes.shape[1], self._side_of(patterns)
+        values = [np.repeat(codes, count) for codes in patterns.codes]
+        for at, (number, mean) in enumerate(
+            zip(self.confounders[self._discrete :], means, strict=True)
+        ):
+            drawn = mean[:, None] + nodes[sides, :, at]
+            if number.within:
+                only = number.within.only_values[sides, None]
                 drawn = np.where(np.isnan(only), drawn, only)
-            values.append(drawn)
-        return self.outcome.features.at(
-            self._setting(a, values), np.repeat(patterns.rows, len(nodes))
-        )
+            values.append(drawn.ravel())
+        return self.outcome.features.at(self._setting(a, values), np.repeat(patterns.rows, count))
 
-    def _residuals(
-        self, fold: Fold, fits: Sequence[Any], a: int
-    ) -> tuple[Array, Array, Array, Array, Array]:
-        """Group a's training rows, their residuals, and those condensed."""
-        is_donor = (self._groups == a) & (fold.weights > 0)
-        for model in self.models:
-            if model.rows is not None and (is_donor & model.rows).any():
-                is_donor &= model.rows
-        donors = np.flatnonzero(is_donor)
+    def _nodes_of(self, fold: Fold, fits: Sequence[Any], a: int) -> _Nodes:
+        """From group a's training rows. A side that has none keeps one node, with no residual."""
+        donors = np.flatnonzero((self._groups == a) & (fold.weights > 0))
         require_weight(fold.weights[donors])
         residuals = np.zeros((len(donors), len(fits) - self._discrete))
         for column, (model, fit) in enumerate(
             list(zip(self.models, fits, strict=True))[self._discrete :]
         ):
-            residuals[:, column] = model.target[donors] - fit(model.features.values[donors])
-        return donors, residuals, *condense(residuals, fold.weights[donors], self._nodes)
+            own = model.target[donors] - fit(model.features.values[donors])
+            residuals[:, column] = own if model.rows is None else own * model.rows[donors]
+        side, cell = np.zeros((2, len(donors)), np.intp)
+        if self._sides:
+            side = self._sides.codes[donors]
+        count = len(self._sides.labels) if self._sides else 1
+        points = np.zeros((count, self._nodes, residuals.shape[1]))
+        mass = np.zeros((count, self._nodes))
+        mass[:, 0] = 1
+        for code in np.unique(side):
+            rows = side == code
+            cell[rows], nodes, shares = condense(
+                residuals[rows], fold.weights[donors[rows]], self._nodes
+            )
+            points[code, : len(shares)], mass[code, : len(shares)] = nodes, shares
+        used = cell.max() + 1
+        return _Nodes(points[:, :used], mass[:, :used], donors, residuals, side, cell)
+
+
+def _averaged(values: Array, mass: Array) -> Array:
+    """Each row's, over its nodes."""
+    return np.asarray(np.einsum("ij,ij->i", values, mass))

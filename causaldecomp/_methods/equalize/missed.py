@@ -11,8 +11,6 @@ import numpy as np
 
 from ..._engine.cautions import form, spelling
 from ..._engine.sample import Sample
-from ..._formula.grammar import factors_of
-from ..._formula.variables import Setting
 from ..._inference.estimate import Estimate
 from ..._matrix import Matrix
 from ..._notes import Note, NoteKind
@@ -22,7 +20,7 @@ from ..._spacing import spaced
 from ..._types import Array
 from .advice import goes_in_the_formula, how_to_add
 from .candidates import Candidates
-from .columns import Columns, mediating
+from .columns import Columns, mediators_of
 from .common_effects import across_confounders
 from .models import Pair
 from .own_slopes import untested_slopes
@@ -175,7 +173,7 @@ class _Trial:
 
     def _equalized(self, partners: _Partners) -> _Equalized:
         own, other = (self.rows[each] for each in partners)
-        values = self._model.features.at(_mediators_of(self._sample, other), own)
+        values = self._model.features.at(mediators_of(self._sample, other), own)
         index = values.index(self._fit.coefficients)
         curvature = form.curvature(self._model, self._fit.family.mean(index))
         left = self.candidates.equalized(*partners, index) - values @ self._projection
@@ -237,11 +235,3 @@ def _partners(
         mass = np.cumsum(weights[rows[own]] / np.maximum(chances[rows[own], g], 1e-3))
         found.append(own[np.searchsorted(mass, (np.arange(count) + 0.5) / count * mass[-1])])
     return found[0], found[1]
-
-
-def _mediators_of(sample: Sample, rows: Array) -> Setting:
-    variables, columns = sample.variables, mediating(sample)
-    own = [f for f in factors_of(sample.roles.explaining) if variables.columns_of([f]) <= columns]
-    return Setting(
-        {f: variables[f][rows] for f in own}, {n: variables.columns[n].array[rows] for n in columns}
-    )
