@@ -21,8 +21,9 @@ from ..._nuisance.model import Model
 from ..._spacing import spaced
 from ..._types import Array
 from .confounders import Confounder
-from .imputation import Integral, PlugIn
+from .integral import Integral
 from .models import Pair
+from .plug_in import PlugIn
 
 _ROWS_FOR_AN_EFFECT = 200
 

@@ -20,7 +20,7 @@ from ..._spacing import spaced
 from ..._types import Array
 from .confounder_fit import at_points
 from .confounders import Confounder
-from .imputation import Integral
+from .integral import Integral
 from .models import Pair
 
 _ROWS, _POINTS, _MEANS = 20, 40, 32

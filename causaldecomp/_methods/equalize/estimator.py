@@ -34,7 +34,7 @@ from .confounder_fit import confounders_off
 from .confounder_spread import spreads_off
 from .confounders import with_mediators_apart
 from .equations import Means, Nuisances
-from .imputation import Integral
+from .integral import Integral
 from .logarithms import missed_logarithms
 from .missed import missed_by_outcome
 from .models import ImputationModels, Models, Pair, RegressionModels, group_contrast
