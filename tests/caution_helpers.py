@@ -4,6 +4,24 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+import causaldecomp as cd
+from causaldecomp._notes import NoteKind
+
+CALLS_WITH_X = {
+    "kob": (cd.kob, "y ~ z + x{} | g", {}),
+    "kob's regression": (cd.kob, "y ~ z + x{} | g", {"estimator": "regression"}),
+    "decompose": (cd.decompose, "y ~ d | g | z + x{}", {}),
+    "Q": (cd.decompose, "y ~ d | g + x{} | z", {}),
+    "heterogeneity": (cd.heterogeneity, "y ~ t | g | z + x{}", {}),
+    "slopes": (cd.slopes, "y ~ d | z | g + x{}", {}),
+    "mediator": (cd.equalize, "y ~ x{} | g | z", {}),
+    "confounder": (cd.equalize, "I(y + 0.3 * m) ~ m | g | z + x{}", {}),
+    "baseline": (cd.equalize, "I(y + 0.3 * m) ~ m | g + x{} | z", {}),
+    "mediator, dr": (cd.equalize, "y ~ x{} | g | z", {"estimator": "dr"}),
+    "confounder, dr": (cd.equalize, "I(y + 0.3 * m) ~ m | g | z + x{}", {"estimator": "dr"}),
+}
+"""Each place that a covariate x can have, with room for more terms beside it."""
+
 
 def drawn(size=2000, seed=0, pull=lambda r: 0.5 * r.x, level=lambda r: r.x):
     r = np.random.default_rng(seed)
@@ -18,6 +36,11 @@ def drawn(size=2000, seed=0, pull=lambda r: 0.5 * r.x, level=lambda r: r.x):
 
 def said(fit, kind=None):
     return " ".join(n.text for n in fit._record.notes if n.serious and kind in (None, n.kind))
+
+
+def missed_in(name, data, more=""):
+    method, formula, options = CALLS_WITH_X[name]
+    return said(method(formula.format(more), data, **options), NoteKind.MISSED_TERM)
 
 
 def shifted(size=6000):

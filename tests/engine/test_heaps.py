@@ -5,25 +5,10 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from caution_helpers import said
+from caution_helpers import CALLS_WITH_X, missed_in, said
 from scipy import special
 
 import causaldecomp as cd
-from causaldecomp._notes import NoteKind
-
-CALLS = {
-    "kob": (cd.kob, "y ~ z + x{} | g", {}),
-    "kob's regression": (cd.kob, "y ~ z + x{} | g", {"estimator": "regression"}),
-    "decompose": (cd.decompose, "y ~ d | g | z + x{}", {}),
-    "Q": (cd.decompose, "y ~ d | g + x{} | z", {}),
-    "heterogeneity": (cd.heterogeneity, "y ~ t | g | z + x{}", {}),
-    "slopes": (cd.slopes, "y ~ d | z | g + x{}", {}),
-    "mediator": (cd.equalize, "y ~ x{} | g | z", {}),
-    "confounder": (cd.equalize, "I(y + 0.3 * m) ~ m | g | z + x{}", {}),
-    "baseline": (cd.equalize, "I(y + 0.3 * m) ~ m | g + x{} | z", {}),
-    "mediator, dr": (cd.equalize, "y ~ x{} | g | z", {"estimator": "dr"}),
-    "confounder, dr": (cd.equalize, "I(y + 0.3 * m) ~ m | g | z + x{}", {"estimator": "dr"}),
-}
 
 
 def incomes(value, effect=0.6, seed=0, size=6000):
@@ -39,17 +24,12 @@ def incomes(value, effect=0.6, seed=0, size=6000):
     return pd.DataFrame({"y": y, "g": g, "z": z, "x": x, "d": d, "m": m, "t": t})
 
 
-def missed(name, data, more=""):
-    method, formula, options = CALLS[name]
-    return said(method(formula.format(more), data, **options), NoteKind.MISSED_TERM)
-
-
 @pytest.mark.parametrize("value", [0, 22031.5])
-@pytest.mark.parametrize("name", CALLS)
+@pytest.mark.parametrize("name", CALLS_WITH_X)
 def test_it_is_named_and_adding_it_ends_the_warning(name, value):
     data, term = incomes(value), f"I(x == {value})"
-    assert term in missed(name, data)
-    assert "x ==" not in missed(name, data, f" + {term}")
+    assert term in missed_in(name, data)
+    assert "x ==" not in missed_in(name, data, f" + {term}")
 
 
 @pytest.mark.parametrize("typed", ["log(x + 1)", "scale(x)", "ns(x, 3)", "x + I(x^2)"])
@@ -60,7 +40,7 @@ def test_it_is_named_by_its_column_however_that_is_transformed(typed):
 
 def test_a_value_with_many_digits_can_be_pasted():
     data = incomes(1e5 / 3)
-    (term,) = re.findall(r"I\(x == [\d.]+\)", missed("kob", data))
+    (term,) = re.findall(r"I\(x == [\d.]+\)", missed_in("kob", data))
     pasted = cd.kob(f"y ~ z + x + {term} | g", data)
     by_hand = cd.kob("y ~ z + x + at | g", data.assign(at=data.x == 1e5 / 3))
     assert pasted.params.to_numpy() == pytest.approx(by_hand.params.to_numpy())
@@ -68,11 +48,11 @@ def test_a_value_with_many_digits_can_be_pasted():
 
 @pytest.mark.parametrize("name", ["kob", "decompose", "mediator"])
 def test_a_heap_without_an_effect_is_seldom_named(name):
-    assert sum("x ==" in missed(name, incomes(0, 0, seed, 2000)) for seed in range(40)) <= 3
+    assert sum("x ==" in missed_in(name, incomes(0, 0, seed, 2000)) for seed in range(40)) <= 3
 
 
 @pytest.mark.parametrize("name", ["kob", "decompose", "Q"])
 @pytest.mark.parametrize("sign", [1, -1])
 def test_a_bend_among_a_skewed_numbers_many_small_values_is_found(name, sign):
     data = incomes(None)
-    assert "ns(x, 6)" in missed(name, data.assign(x=sign * data.x))
+    assert "ns(x, 6)" in missed_in(name, data.assign(x=sign * data.x))

@@ -1,9 +1,11 @@
 """The rows on which a missed term is sought, and what the models' scores show on them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache, cached_property
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from ..._formula.grammar import Factor, Term, Terms
@@ -49,6 +51,9 @@ class Examined:
         """One of the `patterns` on all the sample's rows, unless it is none there."""
         if heap := self.patterns[at].heap:
             return Pattern.of_heap(heap, self.sample)
+        if number := self.patterns[at].of_codes:
+            cells, values = pd.factorize(self.sample.variables[number])
+            return replace(self.patterns[at], cells=cells, count=len(values))
         if at not in self._on_all:
             sample, factors = self.sample, self.patterns[at].factors
             terms, everyone = tuple(map(Term.of, factors)), np.arange(sample.size)

@@ -125,6 +125,11 @@ def glance_at(columns: Array, weights: Array) -> Array:
     return np.sort(columns[:, some[in_proportion_to(weights, min(len(some), _GLANCE))]])
 
 
+def distinct_in(glance: Array) -> Array:
+    """How many values each of its rows has."""
+    return np.asarray(1 + np.count_nonzero(glance[:, 1:] != glance[:, :-1], axis=1))
+
+
 def _without_bases(sample: Sample, terms: Terms) -> Iterator[Factor]:
     """Their factors, with the column of a spline or a polynomial in its place."""
     for factor in factors_of(terms):

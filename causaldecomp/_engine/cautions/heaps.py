@@ -14,6 +14,7 @@ from ..._formula.variables import is_labels
 from ..._spacing import spaced
 from ..._types import Array
 from ..sample import Sample
+from .form import distinct_in
 from .spelling import spelled
 
 FEW_VALUES = 10
@@ -47,7 +48,7 @@ def heaps_among(
     sample: Sample, rows: Array, numbers: Sequence[Factor], glance: Array
 ) -> Iterator[Heap]:
     """On those `rows`. The `glance` at the `numbers` shows which have ties at all."""
-    distinct = 1 + np.count_nonzero(glance[:, 1:] != glance[:, :-1], axis=1)
+    distinct = distinct_in(glance)
     has_ties = (distinct > 2) & (distinct < glance.shape[1])
     variables, seen = sample.variables, set[str]()
     for number in (numbers[at] for at in np.flatnonzero(has_ties).tolist()):

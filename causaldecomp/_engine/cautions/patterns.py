@@ -13,6 +13,7 @@ from ..._formula.grammar import Factor, Terms, factors_of
 from ..._formula.variables import is_labels
 from ..._types import Array
 from ..sample import Sample
+from .coded import chi_square_of_cells, is_beyond_a_curve, possible_codes
 from .form import glance_at, in_single_precision
 from .heaps import FEW_VALUES, Heap, heaps_among
 from .spelling import spelled, spline
@@ -47,6 +48,8 @@ class Pattern:
     """What the coefficients multiply, if they are slopes."""
     heap: Heap | None = None
     """If that column marks one."""
+    of_codes: Factor | None = None
+    """The number, if each of its many values is a cell."""
 
     @classmethod
     def of_heap(cls, heap: Heap, sample: Sample, rows: Array | slice = slice(None)) -> "Pattern":
@@ -85,15 +88,34 @@ class Screen:
         """A row for each cell of each pattern."""
         has_slopes = any(each.column is not None for each in patterns)
         self._squared = self._cells.power(2) if has_slopes else self._cells
+        curves = {each.factors: at for at, each in enumerate(patterns)}
+        self._codes = [
+            (at, each, curves.get((each.of_codes,)))
+            for at, each in enumerate(patterns)
+            if each.of_codes
+        ]
+        """Each with its place, and that of its number's curve."""
 
     def chi_squares(self, part: Part) -> tuple[Array, Array]:
-        """With their degrees of freedom, as if the model had no other terms."""
+        """With their degrees of freedom, as if the model had no other terms.
+
+        It is zero for codes where their number's curve would do.
+        """
         scores = in_single_precision(part.scores)
         sums, variances = self._cells @ scores, self._squared @ scores**2
         is_filled = variances > 0
         of_cells = np.divide(sums**2, variances, out=np.zeros(len(sums)), where=is_filled)
         filled = np.add.reduceat(is_filled, self._starts, dtype=int)
-        return np.add.reduceat(of_cells, self._starts), np.maximum(filled, 1)
+        found = np.add.reduceat(of_cells, self._starts)
+        for at, codes, curve in self._codes:
+            own = slice(self._starts[at], self._starts[at] + codes.count)
+            information = np.bincount(codes.cells, part.information, codes.count)
+            found[at] = chi_square_of_cells(
+                sums[own].astype(float), variances[own].astype(float), information
+            )
+            if curve is not None:
+                found[at] *= is_beyond_a_curve(found[at] - filled[at], found[curve] - filled[curve])
+        return found, np.maximum(filled, 1)
 
 
 def patterns_of(
@@ -116,7 +138,17 @@ def patterns_of(
     edges = {numbers[at]: own for at, own in _edges_if_skewed(glance)}
     curves = (_curve(f, named[f], edges.get(f)) for f in curved)
     heaps = (Pattern.of_heap(h, sample, rows) for h in heaps_among(sample, rows, numbers, glance))
-    kinds = filter(None, curves), heaps, _crossed(factors, most_cells), _sloped(factors, named)
+    codes = (
+        Pattern(f"factor({spelled(numbers[at])})", (), cells, count, of_codes=numbers[at])
+        for at, cells, count in possible_codes(sample, rows, numbers, glance)
+    )
+    kinds = (
+        filter(None, curves),
+        heaps,
+        codes,
+        _crossed(factors, most_cells),
+        _sloped(factors, named),
+    )
     in_turn = itertools.chain.from_iterable(itertools.zip_longest(*kinds))
     return list(itertools.islice(filter(None, in_turn), _MOST_PATTERNS))
 

@@ -70,7 +70,7 @@ class Balance:
         self._columns = Columns.of(sample, _apart_from_the_group(sample), rows, [])
         self._beyond: dict[int, Array] = {}
         """What `_beyond_baseline` has found, as several shapes share a variable."""
-        shapes = likeliest_shapes(self._columns, (self._of_a * residuals)[rows])
+        shapes = likeliest_shapes(self._columns, self._of_a, residuals, sample.dependent)
         self._misses = [self._miss(shape) for shape in shapes]
 
     def is_outcome_far_off(self) -> bool:

@@ -8,8 +8,9 @@ import numpy as np
 from ..._engine.cautions import form
 from ..._matrix import chunks
 from ..._types import Array
+from .by_value import ByValue, plain_codes
 from .columns import Columns
-from .curves import plain_curves
+from .curves import Curve, plain_curves
 
 _OF_MEDIATORS, _OF_THE_GROUP, _OF_OTHERS, _OF_HEAPS = 4, 2, 2, 2
 """The shortlist. A mediator's and the group's products bias the most, though others show more."""
@@ -74,7 +75,10 @@ class Candidates:
             ]
         )
         self._first, self._second = first[chosen], second[chosen]
-        self._curves = plain_curves(columns, equation, clusters)
+        self._curves: list[Curve | ByValue] = [
+            *plain_curves(columns, equation, clusters),
+            *plain_codes(columns, equation.scores, equation.weights * equation.curvature, clusters),
+        ]
         alone = [_critical(_SURE, 1)] * (len(self._curves) + 1)
         self.sure, self.likely = (np.append(each[chosen], alone) for each in (sure, likely))
         """The chi-square that each must reach."""
@@ -91,7 +95,7 @@ class Candidates:
         if at < len(self._first):
             return self._columns.part((self._first[at], self._second[at]))
         curve = self._curves[at - len(self._first)]
-        return self._columns.part([curve.spline.place]) if curve.group is None else None
+        return self._columns.part([curve.place]) if curve.group is None else None
 
     def on_all_rows(self) -> Array:
         """A row each."""

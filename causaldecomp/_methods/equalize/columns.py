@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._engine.cautions import form, spelling
+from ..._engine.cautions.coded import possible_codes
 from ..._engine.cautions.heaps import heaps_among
 from ..._engine.models import SECOND_PART, THIRD_PART
 from ..._engine.sample import Sample
@@ -47,6 +48,8 @@ class Columns:
     is_heap: Array
     of_groups: int
     """How many, at the end, are of groups."""
+    codes: dict[int, Array]
+    """By its place, the cells of each number that may be codes."""
     _scales: dict[int, form.Scale] = field(default_factory=dict, init=False)
 
     @classmethod
@@ -55,9 +58,9 @@ class Columns:
         factors, numbers = form.covariates_of(sample, terms, rows)
         of_factors = list(islice(_of_factors(sample, terms), _MOST_OF_FACTORS))
         members = [source for _, source in of_factors]
-        heaps = list(
-            heaps_among(sample, rows, factors, form.glance_at(numbers, sample.weights[rows]))
-        )
+        glance = form.glance_at(numbers, sample.weights[rows])
+        heaps = list(heaps_among(sample, rows, factors, glance))
+        codes = {at: cells for at, cells, _ in possible_codes(sample, rows, factors, glance)}
         members += [_Source(variables[heap.column], heap.value) for heap in heaps]
         members += [_Source(sample.groups.codes, a) for a in changed]
         sources = [_Source(form.as_number(variables[factor])) for factor in factors] + members
@@ -75,7 +78,9 @@ class Columns:
         others = (form.standardized(each.on(rows)) for each in members)
         values = np.array([*numbers, *others], numbers.dtype).reshape(len(names), len(rows))
         is_number = np.arange(len(names)) < len(numbers)
-        return cls(sources, rows, values, names, moves, confounds, is_number, is_heap, len(changed))
+        return cls(
+            sources, rows, values, names, moves, confounds, is_number, is_heap, len(changed), codes
+        )
 
     def without_heaps(self) -> "Columns":
         """Those that the model has."""

@@ -43,6 +43,10 @@ class Curve(NamedTuple):
     """The column that it multiplies, if it is a group's own."""
     p_value: float
 
+    @property
+    def place(self) -> int:
+        return self.spline.place
+
     def at(self, column: Callable[[int], Array]) -> Array:
         """`column` gives one of the `Columns` on any rows."""
         values = column(self.spline.place)

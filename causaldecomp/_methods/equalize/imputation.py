@@ -1,7 +1,5 @@
 """Chooses how the outcome model is averaged over the intermediate confounders."""
 
-
-
 from ..._engine.models import NuisanceModels
 from ..._formula.grammar import Term, Terms
 from .confounders import Confounder, confounder_models, find_confounders

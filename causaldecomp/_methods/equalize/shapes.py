@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._engine.cautions import form
 from ..._types import Array
+from .by_value import ByValue, plain_codes
 from .columns import Columns
 from .curves import Spline, likeliest_splines
 
@@ -17,7 +18,7 @@ class Shape(NamedTuple):
     term: str
     places: tuple[int, ...]
     """Among the `Columns`: two for a square or a product, and else one."""
-    spline: Spline | None = None
+    spline: Spline | ByValue | None = None
 
     @property
     def complexity(self) -> int:
@@ -32,9 +33,12 @@ class Shape(NamedTuple):
         return np.array([np.ones(len(values[0])), *values, *own]).T
 
 
-def likeliest_shapes(columns: Columns, scores: Array) -> Iterator[Shape]:
-    """By rough score tests. The `scores` are on the columns' rows."""
-    names, values = columns.names, columns.values
+def likeliest_shapes(
+    columns: Columns, weights: Array, residuals: Array, clusters: Array | None
+) -> Iterator[Shape]:
+    """By rough score tests on the columns' rows. The arrays are on all."""
+    names, values, weights = columns.names, columns.values, weights[columns.rows]
+    scores = weights * residuals[columns.rows]
     of_slopes = (values @ scores) ** 2 / (values**2 @ scores**2 + 1e-300)
     for at in form.largest(of_slopes, _MOST_SLOPES):
         yield Shape(names[at], (at,))
@@ -45,3 +49,6 @@ def likeliest_shapes(columns: Columns, scores: Array) -> Iterator[Shape]:
 
     for spline in likeliest_splines(columns, [scores], _MOST_CURVES)[0]:
         yield Shape(spline.term, (spline.place,), spline)
+
+    for codes in plain_codes(columns, scores, weights, clusters):
+        yield Shape(codes.term, (codes.place,), codes)

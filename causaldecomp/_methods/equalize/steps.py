@@ -12,11 +12,13 @@ import numpy as np
 from scipy import special
 
 from ..._engine.cautions import form, spelling
+from ..._engine.cautions.coded import is_beyond_a_curve, possible_codes
 from ..._engine.cautions.untested import untested_term
 from ..._engine.overlap import Overlap
 from ..._engine.sample import Sample
 from ..._formula.grammar import Factor, factors_of
 from ..._formula.variables import is_labels
+from ..._inference.design import design_effect
 from ..._inference.estimate import Estimate
 from ..._messages import roughly
 from ..._notes import LARGE_BIAS, Note, NoteKind
@@ -107,18 +109,34 @@ def standardized_on(sample: Sample, overlap: Overlap, rows: Array) -> dict[int, 
 def _steps(sample: Sample, overlap: Overlap, reductions: Mapping[Pair, Estimate]) -> Iterator[Bend]:
     rows = form.examined(overlap.weights, TIMES_THE_ROWS)
     standardized = standardized_on(sample, overlap, rows)
+    clusters = None if sample.dependent is None else sample.dependent[rows]
     for factor, values in numeric_mediators(sample):
-        own, name = values[rows], spelling.spelled(factor)
-        ordered = np.sort(own)
-        edges, term = _distinct(ordered), f"factor({name})"
-        if len(edges) > MOST_VALUES:
-            edges = _distinct(ordered[np.arange(_BINS) * (len(own) - 1) // _BINS])
-            term = spelling.spline(name)
-        cells = _cells(own, edges)
+        own = values[rows]
+        ways = [(term, edges, _cells(own, edges)) for term, edges in _ways(sample, factor, rows)]
         for (a, b), reduction in reductions.items():
-            gaps, shift = _beyond_a_parabola(own, cells, standardized[a], standardized[b])
-            if shift:
-                yield Bend(term, gaps[_cells(values, edges)], shift, reduction)
+            bend = None
+            for term, edges, cells in ways:
+                gaps, shift = _beyond_a_parabola(
+                    own, cells, standardized[a], standardized[b], clusters
+                )
+                if is_beyond_a_curve(shift, bend.shift if bend else 0.0):
+                    bend = Bend(term, gaps[_cells(values, edges)], shift, reduction)
+            if bend:
+                yield bend
+
+
+def _ways(sample: Sample, mediator: Factor, rows: Array) -> Iterator[tuple[str, Array]]:
+    """The terms that it might need, each with the lower edges of its cells, from coarse to fine."""
+    own, name = sample.variables[mediator][rows], spelling.spelled(mediator)
+    ordered = np.sort(own)
+    values = _distinct(ordered)
+    is_coarse = len(values) <= MOST_VALUES
+    if not is_coarse:
+        yield spelling.spline(name), _distinct(ordered[np.arange(_BINS) * (len(own) - 1) // _BINS])
+    if is_coarse or any(
+        possible_codes(sample, rows, [mediator], form.glance_at(own[None], sample.weights[rows]))
+    ):
+        yield f"factor({name})", values
 
 
 def _distinct(ordered: Array) -> Array:
@@ -126,7 +144,9 @@ def _distinct(ordered: Array) -> Array:
 
 
 def _cells(values: Array, edges: Array) -> Array:
-    """The last edge that each value reaches. Among so few, counting is quicker than a search."""
+    """The last edge that each value reaches. Among a few, counting is quicker than a search."""
+    if len(edges) > MOST_VALUES:
+        return np.searchsorted(edges[1:], values, side="right")
     found = np.zeros(len(values), np.int8)
     for edge in edges[1:]:
         found += values >= edge
@@ -134,7 +154,7 @@ def _cells(values: Array, edges: Array) -> Array:
 
 
 def _beyond_a_parabola(
-    values: Array, cells: Array, in_a: Array, in_b: Array
+    values: Array, cells: Array, in_a: Array, in_b: Array, clusters: Array | None
 ) -> tuple[Array, float]:
     """Each cell's relative gap in shares, less what squares can follow; and the shift in that.
 
@@ -150,4 +170,5 @@ def _beyond_a_parabola(
     gaps -= powers @ np.linalg.lstsq(powers * root[:, None], gaps * root, rcond=None)[0]
     shift = float((share_b - share_a) @ gaps)
     chi_square = 2 * shift / (in_a @ in_a + in_b @ in_b)
+    chi_square /= design_effect((in_b - in_a) * gaps[cells], clusters)
     return gaps, shift * bool(chi_square > special.chdtri(df, OF_BALANCE))
