@@ -56,3 +56,20 @@ def test_a_heap_without_an_effect_is_seldom_named(name):
 def test_a_bend_among_a_skewed_numbers_many_small_values_is_found(name, sign):
     data = incomes(None)
     assert "ns(x, 6)" in missed_in(name, data.assign(x=sign * data.x))
+
+
+@pytest.mark.parametrize(
+    ("method", "formula", "term"),
+    [
+        (cd.kob, "y ~ z + I(x / size) | g", "I(I(x / size) == 0)"),
+        (cd.equalize, "y ~ I(x / size) | g | size", "I(I(x / size) == 0)"),
+        (cd.kob, "y ~ z + pmin(endless, 1e5) | g", "I(pmin(endless, 1e5) == 0)"),
+        (cd.kob, "y ~ x + as.numeric(text) | g", "I(x == 0)"),
+    ],
+)
+def test_a_number_that_no_plain_column_gives_is_named_as_typed(method, formula, term):
+    data = incomes(0).assign(size=lambda rows: 1 + rows.index % 4)
+    data["endless"] = data.x.mask(data.x > 1e5, np.inf)
+    data["text"] = (data.index % 30).astype(str)
+    assert term in said(method(formula, data))
+    assert "== 0" not in said(method(formula.replace(" | g", f" + {term} | g"), data))

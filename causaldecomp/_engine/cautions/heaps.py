@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._formula.grammar import Factor
-from ..._formula.variables import is_labels
+from ..._formula.variables import Variables
 from ..._spacing import spaced
 from ..._types import Array
 from ..sample import Sample
@@ -50,15 +50,22 @@ def heaps_among(
     """On those `rows`. The `glance` at the `numbers` shows which have ties at all."""
     distinct = distinct_in(glance)
     has_ties = (distinct > 2) & (distinct < glance.shape[1])
-    variables, seen = sample.variables, set[str]()
+    seen = set[Factor]()
     for number in (numbers[at] for at in np.flatnonzero(has_ties).tolist()):
-        names = variables.columns_of([number])
-        if len(names) == 1 and not names <= seen:
-            seen |= names
-            column = Factor.column(*names)
-            if not is_labels(values := variables[column]):
-                found = _heaped(values[spaced(rows, _ROWS_COUNTED)])
-                yield from (Heap(number, column, value) for value in found)
+        if (column := _column_behind(number, sample.variables)) not in seen:
+            seen.add(column)
+            found = _heaped(sample.variables[column][spaced(rows, _ROWS_COUNTED)])
+            yield from (Heap(number, column, value) for value in found)
+
+
+def _column_behind(number: Factor, variables: Variables) -> Factor:
+    """The number itself, unless it is made from one column of finite numbers."""
+    names = variables.columns_of([number]) - {number.label}
+    if len(names) != 1:
+        return number
+    raw = variables.columns[(name := names.pop())]
+    is_plain = raw.dtype.kind in "fiu" and np.isfinite(raw).all()
+    return Factor.column(name) if is_plain else number
 
 
 def _heaped(number: Array) -> list[float]:
