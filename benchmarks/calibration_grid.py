@@ -6,6 +6,7 @@ import held_back_curves
 import held_back_designs
 import held_back_discrete
 import held_back_gaps
+import held_back_heaps
 import held_back_mediators
 import held_back_panels
 import held_back_quantiles
@@ -90,6 +91,7 @@ RECORDS = {
         *held_back_designs.DESIGNS,
         *held_back_discrete.DESIGNS,
         *held_back_gaps.DESIGNS,
+        *held_back_heaps.DESIGNS,
         *held_back_mediators.DESIGNS,
         *held_back_panels.DESIGNS,
         *held_back_quantiles.DESIGNS,
