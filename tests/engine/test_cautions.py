@@ -270,7 +270,8 @@ def test_robust_errors_overstate_a_covariance_near_zero_so_it_takes_more():
     for seed in range(25):
         default = fit(seed)
         ratio = fit(seed, vcov="robust").bse[term] / default.bse[term]
-        assert (term in said(default, NoteKind.ROBUST_IS_LARGER)) == (ratio >= 2)
+        of_errors = (n.text for n in default._record.notes if n.kind is NoteKind.ROBUST_IS_LARGER)
+        assert (term in " ".join(of_errors)) == (ratio >= 2)
         if 1.15 < ratio < 2:
             covered.append(default.pvalues[term] > 0.05)  # it is zero in truth
     assert len(covered) >= 10 and np.mean(covered) >= 0.85
