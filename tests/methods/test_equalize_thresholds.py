@@ -132,3 +132,35 @@ def test_a_term_that_imputed_values_never_meet_is_warned_of():
     (stated,) = re.findall(r"imputed confounders differ.* by about ([\d.]+),", said(fit))
     bias = abs(fit.params["reduction"] - by_plain_means(data, terms))
     assert float(stated) == pytest.approx(bias, rel=0.1)
+
+
+@pytest.mark.parametrize("binary", [False, True])
+@pytest.mark.parametrize(
+    ("terms", "constant"),
+    [
+        ("x", "I(x > 1e6)"),
+        ("I(x > 0)", "I(x > 1e6)"),
+        ("x + I(x > 0)", "I(x > 1e6)"),
+        ("I(x > 0)", "pmin(x, -1e6)"),
+    ],
+)
+def test_a_cut_that_no_row_reaches_changes_nothing(constant, terms, binary):
+    data, _ = world(hours, 1000, binary=binary)
+    without, beside = (
+        cd.equalize(f"y ~ m | g + c | {terms}{more}", data) for more in ("", f" + {constant}")
+    )
+    assert beside.params.to_numpy() == pytest.approx(without.params.to_numpy(), rel=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_any_cuts_of_a_small_real_sample_give_parts_that_add_up(seed):
+    """Some sides then have one of a's rows, or none."""
+    r, patients = np.random.default_rng(seed), cd.datasets.load("nhefs").dropna()
+    cuts = ["floor({} / 10)", "I({} > 20)", "I({} == 20)", "cut({}, c(-1, 2, 40, 99))"]
+    terms = [
+        f"ns({name}, 2) + {r.choice(cuts).format(name)}" for name in ("cigarettes", "years_smoked")
+    ]
+    formula = f"systolic ~ quit_smoking | sex + age | {' + '.join(terms)}"
+    fit = cd.equalize(formula, patients.sample(150, random_state=seed))
+    total, reduction, remaining = fit.params
+    assert total == pytest.approx(reduction + remaining) and (fit.bse > 0).all()

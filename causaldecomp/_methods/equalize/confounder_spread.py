@@ -80,6 +80,8 @@ def _bias(
     lowest, highest = residuals.min() + centres[0], residuals.max() + centres[-1]
     evenly = np.linspace(lowest, highest, _POINTS)
     points = np.union1d(evenly, np.quantile(values, np.linspace(0, 1, _POINTS)))
+    if len(points) == 1:  # as on a side that has one row
+        return ZERO
     rows = spaced(donors.rows, _ROWS)
     features = at_points(imputer, confounder, points, rows)
     curve = outcome(features).reshape(len(points), -1).mean(axis=1)

@@ -89,10 +89,10 @@ def _apart(variables: Variables, confounder: Confounder, terms: Terms) -> list[C
     uses = [factor for factor in factors_of(terms) if variables.columns_of([factor]) & column]
     alone = [factor for factor in uses if variables.columns_of([factor]) == column]
     cuts = [f for f in alone if not f.is_column and _is_a_cut(variables[f], confounder.values)]
-    if not cuts or not _has_ties(confounder.values):
+    if not any(_varies(variables[cut]) for cut in cuts) or not _has_ties(confounder.values):
         return [confounder]
     sides, smooth = Sides(variables, cuts), [factor for factor in uses if factor not in cuts]
-    if not smooth:
+    if not any(_varies(variables[factor]) for factor in smooth):
         return [sides]
     is_one_term = len(smooth) == 1 and smooth[0] in alone and variables[smooth[0]].ndim == 1
     return [sides, Confounder(variables, smooth[0], terms) if is_one_term else confounder]
@@ -112,6 +112,10 @@ def _is_a_cut(values: Array, number: Array) -> bool:
         return is_labels(values)
     count = len(np.unique(values))
     return 1 < count <= _MOST_SCORES and count < len(np.unique(number))
+
+
+def _varies(values: Array) -> bool:
+    return bool((values != values[0]).any())
 
 
 def _has_ties(values: Array) -> bool:
