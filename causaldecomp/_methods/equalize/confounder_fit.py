@@ -107,7 +107,9 @@ def _effects(imputer: Integral, outcome: Fit, confounder: Confounder, rows: Arra
 def at_points(imputer: Integral, confounder: Confounder, points: Array, rows: Array) -> Matrix:
     """The outcome model's features for some rows, with the confounder at each point in turn."""
     setting, rows = confounder.at(np.repeat(points, len(rows))), np.tile(rows, len(points))
-    if (sides := confounder.sides) and sides.levels:  # they have a model of their own
+    if (
+        confounder.within and (sides := confounder.within.sides).levels
+    ):  # they have a model of their own
         setting |= sides.at(sides.levels.codes[rows])
     return imputer.outcome.features.at(setting, rows)
 

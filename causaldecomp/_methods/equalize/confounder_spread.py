@@ -53,11 +53,11 @@ def spreads_off(
 
 def _by_side(confounder: Confounder, weights: Array) -> Iterator[Array]:
     """The weights of each set of rows that share their residuals."""
-    if not (confounder.sides and confounder.sides.levels and confounder.within):
+    if not (confounder.within and (levels := confounder.within.sides.levels)):
         yield weights
         return
     for side in np.flatnonzero(np.isnan(confounder.within.only_values)):
-        if (own := weights * (confounder.sides.levels.codes == side)).any():
+        if (own := weights * (levels.codes == side)).any():
             yield own
 
 

@@ -20,6 +20,7 @@ from ..._types import Array
 class WithinSides(NamedTuple):
     """How a number depends on the side of the cuts that a row is on."""
 
+    sides: "Confounder"
     only_values: Array
     """For each side, the one value that it has there, or NaN."""
     free_rows: Array | None
@@ -33,9 +34,8 @@ class Confounder:
 
     cuts: tuple[Factor, ...] = ()
     """The factors that it stands for, if it is made of several."""
-    sides: "Confounder | None" = None
     within: WithinSides | None = None
-    """These are for a number that is drawn given the sides of some cuts."""
+    """For a number that is drawn given the sides of some cuts."""
 
     def __init__(self, variables: Variables, factor: Factor, terms: Terms) -> None:
         self.factor, self._variables = factor, variables
@@ -125,9 +125,9 @@ def confounder_models(
     models = []
     for confounder in confounders:
         terms, rows = given, None
-        if confounder.sides and confounder.within:
-            _, rows, factor = confounder.within
-            others = (term for term in given if term != Term.of(confounder.sides.factor))
+        if confounder.within:
+            sides, _, rows, factor = confounder.within
+            others = (term for term in given if term != Term.of(sides.factor))
             terms = union(others, [Term.of(factor)] if factor else [])
         models.append(
             nuisance.declare(

@@ -64,7 +64,7 @@ def likeliest_splines(
     values = columns.values[places]
     ordered = np.sort(values[:, spaced_places(values.shape[1], _ROWS_FOR_KNOTS)])
     knots = ordered[:, (_KNOTS * ordered.shape[1]).astype(np.intp)]
-    distinct = 1 + np.count_nonzero(np.diff(ordered), axis=1)
+    distinct = form.distinct_in(ordered)
     chi_squares = _between_knots(values, knots, scores) * (distinct > 2)
 
     def spline(at: int) -> Spline:

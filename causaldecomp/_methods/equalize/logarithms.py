@@ -42,10 +42,12 @@ def _bends(
 ) -> Iterator[steps.Bend]:
     rows = form.examined(overlap.weights, steps.TIMES_THE_ROWS)
     for factor, values in steps.numeric_mediators(sample):
-        for term, shape in _shapes(sample, factor, rows):
-            straight = form.standardized(values, rows)
+        if not (shapes := list(_shapes(sample, factor, rows))):
+            continue
+        straight = form.standardized(values, rows)
+        standardized = steps.standardized_on(sample, overlap, rows)
+        for term, shape in shapes:
             column = _beyond_a_line(shape, straight, np.full(len(rows), 1 / len(rows)), rows)
-            standardized = steps.standardized_on(sample, overlap, rows)
             for (a, b), reduction in reductions.items():
                 left = column[rows]
                 if _has_own_slopes(sample, model, factor):  # then a's line is carried to b

@@ -48,13 +48,13 @@ class Sides(Confounder):
         free = np.flatnonzero(np.isnan(only_values))
         is_free = np.isin(codes, free)
         if is_free.all() or not is_free.any():
-            return WithinSides(only_values, None, self.factor)
+            return WithinSides(self, only_values, None, self.factor)
         if len(free) == 1:
-            return WithinSides(only_values, is_free, None)
+            return WithinSides(self, only_values, is_free, None)
         factor = Factor.expression(f"{self.factor.label} where {number.factor.label} varies")
         self._variables.define(factor, pd.Categorical(np.where(is_free, codes, free[0])))
         self._follow.append(factor)
-        return WithinSides(only_values, is_free, factor)
+        return WithinSides(self, only_values, is_free, factor)
 
 
 def with_sides_apart(
@@ -78,7 +78,7 @@ def with_sides_joined(variables: Variables, confounders: Sequence[Confounder]) -
         return list(confounders)
     sides = Sides(variables, [cut for each in apart for cut in each.cuts or [each.factor]])
     for number in numbers:
-        number.sides, number.within = sides, sides.hold(number)
+        number.within = sides.hold(number)
     return [sides, *(each for each in confounders if each not in apart)]
 
 
