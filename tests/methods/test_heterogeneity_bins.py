@@ -81,6 +81,17 @@ def test_weights_are_as_repeated_rows():
     assert_same_estimates(fit(binary[0], weights="w", bins=6), fit(binary[1], bins=6))
 
 
+@pytest.mark.parametrize("kind", ["strata", "lognormal"])
+def test_very_unequal_weights_leave_no_bin_with_few_effective_rows(kind):
+    data, generator = doses(3000), np.random.default_rng(1)
+    by_stratum = generator.choice([1, 30], len(data), p=[0.7, 0.3])
+    data["w"] = by_stratum if kind == "strata" else generator.lognormal(size=len(data))
+    weighted = fit(data, weights="w")
+    assert 3 < len(weighted.overlap()) < len(fit(data).overlap())
+    assert NoteKind.FEW_EFFECTIVE_ROWS not in {note.kind for note in weighted._record.notes}
+    assert_same(weighted, fit(data.assign(w=data.w * 37.3), weights="w"))
+
+
 def test_imputations_may_be_cut_differently():
     first = doses(1220)
     frames = [first, first.assign(t=first.t * (first.index % 2))]

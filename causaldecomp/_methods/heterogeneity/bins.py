@@ -10,6 +10,7 @@ import pandas as pd
 from ... import _limits
 from ..._engine.options import Options
 from ..._engine.sample import Sample
+from ..._engine.weighting import effective_count
 from ..._formula.grammar import Term
 from ..._formula.levels import Levels
 from ..._formula.variables import Variables, is_labels
@@ -23,6 +24,8 @@ _ROWS_FOR_A_CELL = 20
 _ROWS_FOR_A_COEFFICIENT = 10
 _FEWEST_ROWS = 5
 _PASSES = 4
+_VERY_UNEQUAL = 1.5
+"""The weights' design effect from which effective rows count. Below it, they are as copies."""
 _SHARE_OVER_BOUND = 4
 """A bin's share of a group is this many times `trim` or `clip`, so that few rows reach those."""
 
@@ -110,10 +113,15 @@ class _Default:
         self._rows = np.column_stack(
             [np.bincount(values.codes[own & counted], minlength=size) for own in groups]
         )
-        masses = np.column_stack(
-            [np.bincount(values.codes[own], sample.weights[own], size) for own in groups]
+        masses, squares = (
+            np.column_stack([np.bincount(values.codes[own], each[own], size) for own in groups])
+            for each in (sample.weights, sample.weights**2)
         )
         self._shares = masses / masses.sum(axis=0)
+        self._squared_shares = squares / masses.sum(axis=0) ** 2
+        self._are_unequal = any(
+            own.sum() > _VERY_UNEQUAL * effective_count(sample.weights[own]) for own in groups
+        )
         self._coefficients = len(sample.groups.labels) + sum(
             _width(term, sample.variables) for term in sample.roles.adjusting
         )
@@ -134,7 +142,8 @@ class _Default:
             for side in np.unique(doses.arm[~doses.atoms])
         ]
         # With the cube root of the rows, the bias falls faster than the standard error.
-        rows = self._rows[~doses.atoms & (doses.arm != NEITHER)].sum()
+        to_cut = np.flatnonzero(~doses.atoms & (doses.arm != NEITHER))
+        rows = self._rows_up_to(to_cut)[-1:].sum()
         room = _limits.MULTINOMIAL_COEFFICIENTS // self._coefficients - len(atoms)
         count = min(math.ceil(rows ** (1 / 3)), _MOST_BINS, room)
         cuts = [self._best_cut(each) for each in bins]
@@ -177,13 +186,23 @@ class _Default:
 
     def _suffice(self, members: Array) -> Array:
         """Whether the first dose, the first two and so on, short of all, can make a bin."""
-        rows = np.cumsum(self._rows[members[:-1]], axis=0)
+        rows = self._rows_up_to(members[:-1])
         shares = np.cumsum(self._shares[members[:-1]], axis=0)
         return np.asarray(
             (rows.min(axis=1) >= _ROWS_FOR_A_CELL)
             & (rows.sum(axis=1) >= _ROWS_FOR_A_COEFFICIENT * self._coefficients)
             & (shares.min(axis=1) >= self._least_share - 1e-12)
         )
+
+    def _rows_up_to(self, members: Array) -> Array:
+        """What each group's rows count as, with the first dose, the first two and so on."""
+        rows = np.cumsum(self._rows[members], axis=0)
+        if not self._are_unequal:
+            return rows
+        shares = np.cumsum(self._shares[members], axis=0)
+        squares = np.cumsum(self._squared_shares[members], axis=0)
+        # Rounded, so that the weights' unit cannot decide whether a bin has enough.
+        return np.asarray(np.minimum(rows, np.round(shares**2 / (squares + 1e-300), 6)))
 
     def _without_thin(self, versions: list[Array]) -> list[Array]:
         """Join each version that a compared group almost lacks to the nearest in its arm."""
