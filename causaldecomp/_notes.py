@@ -58,6 +58,7 @@ class NoteKind(Enum):
     TRIMMED_HEAP = auto()
 
     # The survey design, resamples and imputations
+    COLLAPSED_TABLE = auto()
     FEW_CLUSTERS = auto()
     DOMINANT_CLUSTERS = auto()
     LONELY_STRATUM = auto()

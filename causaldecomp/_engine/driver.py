@@ -20,6 +20,7 @@ from .._parallel import Workers, repeatable
 from .._types import Array
 from .cautions.absent import Absences
 from .cautions.checks import Checks
+from .cautions.collapsed import collapsed_table
 from .cautions.design import few_clusters, jackknife_at_quantiles, unequal_imputations
 from .cautions.fitting import fitting_troubles, learner_caveats
 from .cautions.overlap import FEWEST_ROWS, FEWEST_TO_LEARN, overlap_notes
@@ -170,6 +171,7 @@ class _Driver:
                 f"With this formula there is no {listing(sorted(unused), last='or')} model to "
                 f"give a learner, a formula or predictions. The roles are {listing(used)}."
             )
+        estimator.notes += collapsed_table(sample, self.options)
         estimator.notes += few_clusters(sample, estimator.models.cells, self.options.cluster)
         return estimator
 

@@ -36,6 +36,7 @@ _TOPICS = {
     NoteKind.OUTSIDE_SUPPORT: "no common support",
     NoteKind.RARE_VERSION: "a rare version",
     NoteKind.TRIMMED_HEAP: "a heap beside the bound of trim",
+    NoteKind.COLLAPSED_TABLE: "a collapsed table",
     NoteKind.LONELY_STRATUM: "a stratum with one cluster",
     NoteKind.NEGATIVE_REPLICATES: "negative replicate weights",
     NoteKind.REPLICATE_PATTERN: "the replicate method",
