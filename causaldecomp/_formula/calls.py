@@ -4,11 +4,15 @@ import inspect
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+import numpy as np
+import pandas as pd
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 State = dict[str, Any]
 """What one call learnt from the observed values, such as knots or levels."""
 REMARK = "remark"
 """The entry of a state in which a call says that R would read it otherwise."""
+_SUMMARY = "summary"
 
 
 def stateful(function: Function) -> Function:
@@ -19,6 +23,26 @@ def stateful(function: Function) -> Function:
 
 def is_stateful(function: Any) -> bool:
     return getattr(function, "__is_stateful_transform__", False) is True
+
+
+def keeping_a_summary(function: Callable[..., Any], state: State, size: int) -> Callable[..., Any]:
+    """If its first call sums up the `size` observed rows, as a median does, that result stays."""
+
+    def keeping(*unnamed: Any, **named: Any) -> Any:
+        if state.get(_SUMMARY) is not None:
+            return state[_SUMMARY]
+        result = function(*unnamed, **named)
+        state.setdefault(_SUMMARY, result if _is_a_summary(result, size) else None)
+        return result
+
+    return keeping
+
+
+def _is_a_summary(result: Any, size: int) -> bool:
+    """The number of rows is none, as it may set the length of a column."""
+    if isinstance(result, np.ndarray | pd.Series):
+        return bool(result.size < size)
+    return result != size if isinstance(result, int) else isinstance(result, float | np.number)
 
 
 def call_as_r(function: Callable[..., Any], /, *unnamed: Any, **named: Any) -> Any:

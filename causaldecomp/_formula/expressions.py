@@ -13,7 +13,7 @@ import pandas as pd
 
 from .._messages import CausalDecompError, listing
 from .._sealed import Sealed
-from .calls import State, call_as_r, is_stateful
+from .calls import State, call_as_r, is_stateful, keeping_a_summary
 from .functions import FUNCTIONS, NEED_COMPLETE_ROWS, R_FUNCTIONS, VALUES
 from .grammar import Factor
 from .names import Names, unknown_column
@@ -99,20 +99,25 @@ class Expression:
         *,
         unknowns: bool = False,
     ) -> Any:
-        """`state` keeps what each call learnt, such as its knots, for later evaluations.
+        """`state` keeps what each call learnt, such as knots or a median, for later evaluations.
 
         With `unknowns`, a condition on a missing value is NaN, as in R; without, it is false.
         """
         if self._is_column:
             return columns[self.label]
 
-        def bind(function: Any, call: str) -> Any:
-            memory = {"_state": state.setdefault(call, {})} if is_stateful(function) else {}
-            if any(function is ours for ours in R_FUNCTIONS.values()):
-                return functools.partial(call_as_r, function, **memory)
-            return functools.partial(function, **memory)
-
         used = {name: columns[name] for name in self._aliases if name in columns}
+        size = max(map(len, used.values()), default=0)
+
+        def bind(function: Any, call: str, in_a_loop: bool) -> Any:
+            is_ours = any(function is ours for ours in R_FUNCTIONS.values())
+            callee = functools.partial(call_as_r, function) if is_ours else function
+            if is_stateful(function):
+                return functools.partial(callee, _state=state.setdefault(call, {}))
+            if in_a_loop:
+                return callee
+            return keeping_a_summary(callee, state.setdefault(call, {}), size)
+
         names = {self._aliases[name]: as_number(values) for name, values in used.items()}
         names |= {alias: _OURS[name] for name, alias in self._functions.items()}
         names |= OPERATORS | {BIND: bind} | self._borrowed.open()

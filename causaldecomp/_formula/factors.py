@@ -209,6 +209,7 @@ def interaction(
     return Coded(_observed(pd.Categorical.from_codes(codes, labels), _state))
 
 
+@stateful
 def cut(
     x: Any,
     breaks: Any,
@@ -217,6 +218,8 @@ def cut(
     right: bool = True,
     dig_lab: int = 3,
     ordered_result: bool = False,
+    *,
+    _state: State,
 ) -> pd.Series:
     """Intervals always keep their order, whatever `ordered_result` says."""
     x = pd.Series(x)
@@ -226,11 +229,13 @@ def cut(
         breaks = int(np.ravel(breaks)[0])
         if not 1 <= breaks <= _limits.FACTOR_LEVELS:
             raise ValueError(f"the number of intervals must be from 1 to {_limits.FACTOR_LEVELS:,}")
+        breaks = _state.get("edges", breaks)
     else:
         breaks = np.sort(breaks)
         if len(tied := breaks[1:][breaks[1:] == breaks[:-1]]):
             raise ValueError(f"the break {plain(tied[0])} is repeated; wrap the breaks in unique()")
     intervals, edges = pd.cut(x, breaks, right=bool(right), precision=int(dig_lab), retbins=True)
+    _state.setdefault("edges", edges)
     codes = intervals.cat.codes.to_numpy(copy=True)
     names = [str(interval) for interval in intervals.cat.categories]
     if include_lowest and right:

@@ -17,7 +17,7 @@ from .vectors import seq
 PICK = "_pick"
 """The function that indexes one of R's vectors."""
 BIND = "_bind"
-"""The function that is given each callee and its call's text, and returns what to call."""
+"""Given each callee, its call's text and whether that is in a loop, it returns what to call."""
 _COMPARISONS = {
     ast.Eq: "eq",
     ast.NotEq: "ne",
@@ -139,10 +139,22 @@ def vectorized(tree: ast.expr) -> str:
 
 
 class _Vectorize(ast.NodeTransformer):
+    _in_a_loop = False
+
     def visit_Call(self, node: ast.Call) -> ast.expr:
         text = ast.Constant(ast.unparse(node))
         self.generic_visit(node)
-        return ast.Call(call(BIND, node.func, text), node.args, node.keywords)
+        callee = call(BIND, node.func, text, ast.Constant(self._in_a_loop))
+        return ast.Call(callee, node.args, node.keywords)
+
+    def _visit_loop(self, node: ast.expr) -> ast.AST:
+        outside, self._in_a_loop = self._in_a_loop, True
+        self.generic_visit(node)
+        self._in_a_loop = outside
+        return node
+
+    visit_Lambda = visit_ListComp = visit_GeneratorExp = _visit_loop
+    visit_SetComp = visit_DictComp = _visit_loop
 
     def visit_Subscript(self, node: ast.Subscript) -> ast.expr:
         self.generic_visit(node)

@@ -11,6 +11,7 @@ import pandas as pd
 
 from .._messages import CausalDecompError, counted, listing
 from .._notes import Note, NoteKind
+from .._spacing import spaced_places
 from .._types import Array
 from .calls import REMARK
 from .expressions import Expression
@@ -21,6 +22,7 @@ from .labels import categorical, meaning_missing
 
 Values = Any
 """A float array with one or more columns, or a Categorical."""
+_ROWS_COMPUTED_AGAIN = 200
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,7 @@ class Variables:
         self._expressions = expressions
         self._values: dict[Factor, Values] = {}
         self._states: dict[Factor, dict[str, Any]] = {}
+        self._row_by_row: set[Factor] = set()
         for name in columns:
             self._note_missing_labels(name)
 
@@ -206,16 +209,30 @@ class Variables:
         return values
 
     def _check_row_by_row(self, factor: Factor) -> None:
-        """`x - x.mean()` would recentre itself on counterfactual values, and so undo them."""
+        """Ranks would rank counterfactual values afresh, and so undo them.
+
+        That shows where the term is computed again on the rows with its low values, or its high.
+        """
+        if factor in self._row_by_row:
+            return
         observed = self[factor]
-        rows = np.arange(0, self.size, max(self.size // 5, 2))
-        again = self._recompute(factor, {}, rows)
-        same = np.array_equal if is_labels(observed) else np.allclose
-        if not same(again, observed[rows]):
-            raise CausalDecompError(
-                f"{factor.label} depends on other rows, so it cannot be computed under a "
-                "counterfactual. Use center() or scale(), or write the constant itself."
-            )
+        numbers = observed.codes if is_labels(observed) else observed.reshape(self.size, -1)[:, 0]
+        some = spaced_places(self.size, _ROWS_COMPUTED_AGAIN)
+        for rows in np.array_split(some[np.argsort(numbers[some], kind="stable")], 2):
+            if not self._comes_out_the_same(factor, {}, rows):
+                raise CausalDecompError(
+                    f"{factor.label} depends on other rows, so it cannot be computed under a "
+                    "counterfactual. Use cut(), center() or scale(), or write the constants."
+                )
+        self._row_by_row.add(factor)
+
+    def _comes_out_the_same(self, factor: Factor, changed: Mapping[str, Any], rows: Array) -> bool:
+        observed = self[factor][rows]
+        try:
+            again = self._recompute(factor, changed, rows)
+        except CausalDecompError:
+            return False
+        return bool((np.array_equal if is_labels(observed) else np.allclose)(again, observed))
 
     @staticmethod
     def _convert(factor: Factor, result: Any, size: int) -> Values:

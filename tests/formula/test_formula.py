@@ -148,7 +148,7 @@ def test_counterfactuals_reach_inside_expressions():
     own = {"outcome": "college + race + age + I(college * age) + I((race == 'white') * college)"}
     assert_same(gap("age", formulas=own), gap("age"))
     with refused("depends on other rows"):
-        gap("age", formulas={"outcome": "I((college - mean(college)) * age)"})
+        gap("age", formulas={"outcome": "I(pd.Series(college).rank() * age)"})
     with refused("same way everywhere"):
         cd.decompose("wage ~ I(education >= 16) | race", DATA, formulas={"outcome": "education"})
 
