@@ -8,6 +8,7 @@ import numpy as np
 
 from .._formula.grammar import Terms
 from .._formula.levels import Levels
+from .._formula.variables import is_labels
 from .._inference.traced import as_columns, plain
 from .._matrix import Matrix
 from .._notes import Note, NoteKind
@@ -15,6 +16,7 @@ from .._nuisance.crossfit import Fold, Probe, PseudoOutcome
 from .._nuisance.model import Model
 from .._types import Array
 from .cautions.absent import NeededLevels, learned_apart
+from .cautions.premade import premade_columns
 from .models import NuisanceModels
 from .weighting import chance_of, inverse, stabilized
 
@@ -38,6 +40,7 @@ class OutcomeByLevel:
         self._sample, self._default, self._treatment = sample, default, treatment
         self.labels: list[Any] = [treatment.labels[code] for code in self.codes]
         own = roles.overrides.get(role)
+        models.notes += premade_columns(sample, role, treatment)
         has_treatment = roles.columns_of(own or ()) >= roles.columns_of(roles.explaining)
         rows = np.isin(treatment.codes, self.codes)
         self._at: list[Matrix] | None = None
@@ -103,7 +106,10 @@ class OutcomeByLevel:
 
     def _features_at(self, models: NuisanceModels, model: Model, code: int) -> Matrix:
         sample, taken = models.sample, self._treatment.codes == code
-        return model.features.at(sample.variables.as_in([sample.roles.treatment], taken))
+        variables, treatment = sample.variables, sample.roles.treatment
+        if not is_labels(doses := variables[treatment]) and np.ptp(doses[taken]):
+            taken = doses == _typical(doses[taken], sample.weights[taken])
+        return model.features.at(variables.as_in([treatment], taken))
 
     def at_own_level(self, columns: Mapping[Any, Array]) -> list[tuple[Model, Array]]:
         """Each model with its predictions for the levels that its rows really have."""
@@ -112,6 +118,13 @@ class OutcomeByLevel:
             return list(zip(self.models, predictions, strict=True))
         own = [self._treatment.codes == code for code in self.codes]
         return [(self.models[0], np.select(own, predictions))]
+
+
+def _typical(doses: Array, weights: Array) -> float:
+    """Of a bin's, the one nearest their mean, and the lower of two."""
+    distinct = np.unique(doses)
+    distances = np.abs(distinct - np.average(doses, weights=weights)) / np.ptp(distinct)
+    return float(distinct[distances.round(9).argmin()])
 
 
 def pseudo_outcome(

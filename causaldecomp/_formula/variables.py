@@ -4,7 +4,7 @@ import ast
 import copy
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -25,20 +25,28 @@ Values = Any
 _ROWS_COMPUTED_AGAIN = 200
 
 
+class Undetermined(NamedTuple):
+    """Columns that vary among the `rows` with some level, as years do among graduates."""
+
+    example: Mapping[str, Any]
+    """Their values in one such row."""
+    rows: Array
+
+
 @dataclass(frozen=True)
 class Setting:
     """Counterfactual values, each for one row (then used for all) or for every row."""
 
     factors: Mapping[Factor, Values] = field(default_factory=dict)
     columns: Mapping[str, Any] = field(default_factory=dict)
-    undetermined: frozenset[str] = frozenset()
+    undetermined: tuple[Undetermined, ...] = ()
     """Columns that the setting changes without saying to what."""
 
     def __or__(self, other: "Setting") -> "Setting":
         return Setting(
             {**self.factors, **other.factors},
             {**self.columns, **other.columns},
-            self.undetermined | other.undetermined,
+            self.undetermined + other.undetermined,
         )
 
 
@@ -130,10 +138,11 @@ class Variables:
         names = self.columns_of(factors)
         shared = {name: pd.Series(self.columns[name].array.take(places)) for name in names}
         fixed = {name for name, values in shared.items() if values.nunique() == 1}
+        example = {name: self.columns[name].array[first] for name in names}
         return Setting(
             {factor: self[factor][first] for factor in factors},
-            {name: self.columns[name].array[first] for name in fixed},
-            frozenset(names - fixed if len(names) == 1 else ()),
+            {name: example[name] for name in fixed},
+            (Undetermined(example, places),) if names - fixed else (),
         )
 
     def under(self, factor: Factor, setting: Setting, rows: Array | None) -> Values:
@@ -142,16 +151,33 @@ class Variables:
         if factor in setting.factors:
             return _spread(setting.factors[factor], size)
         names = self.columns_of([factor])
-        if names & setting.undetermined:
-            raise CausalDecompError(
-                f"{factor.label} cannot be in this model: it depends on {listing(names)}, which "
-                f"changes with {listing((f.label for f in setting.factors), quote=False)} in a "
-                "way that the formula does not say. Spell the variable the same way everywhere."
-            )
-        if not names & setting.columns.keys():
+        changed = dict(setting.columns)
+        for each in setting.undetermined:
+            if each.example.keys() <= names and self._follows_level(factor, each, setting):
+                changed = {**each.example, **changed}
+        if not names & changed.keys():
             return self[factor] if rows is None else self[factor][rows]
         self._check_row_by_row(factor)
-        return self._recompute(factor, setting.columns, np.arange(size) if rows is None else rows)
+        return self._recompute(factor, changed, np.arange(size) if rows is None else rows)
+
+    def _follows_level(self, factor: Factor, columns: Undetermined, setting: Setting) -> bool:
+        """Whether any row with the level can lend it those columns, as in `I((years >= 16) * x)`.
+
+        If not, it is a variable of its own where the level comes from several columns, as a sum is
+        beside a difference. But one that the other rows do not vary in is a product with the level.
+        """
+        is_computed = factor in self._expressions and not factor.is_column
+        if is_computed and self._comes_out_the_same(factor, columns.example, columns.rows):
+            return True
+        others = np.setdiff1d(np.arange(self.size), columns.rows, assume_unique=True)
+        elsewhere = self[factor][others]
+        if len(columns.example) > 1 and np.any(elsewhere != _spread(elsewhere[:1], len(others))):
+            return False
+        raise CausalDecompError(
+            f"{factor.label} cannot be in this model: it depends on {listing(columns.example)}, "
+            f"which changes with {listing((f.label for f in setting.factors), quote=False)} in a "
+            "way that the formula does not say. Spell the variable the same way everywhere."
+        )
 
     def _note_other_readings(self, factor: Factor) -> None:
         for state in self._states[factor].values():

@@ -7,6 +7,7 @@ from helpers import assert_same, refused
 from scipy.special import expit
 
 import causaldecomp as cd
+from causaldecomp._notes import NoteKind
 
 
 def people(size=1500, seed=0):
@@ -62,3 +63,108 @@ def test_a_term_of_other_rows_is_refused_in_every_sample(term):
     for seed in range(20):
         with refused("depends on other rows"):
             equalized(f"x + {term}", people(200, seed))
+
+
+def with_two_programmes(data, column):
+    """Those in the `column` take one of two programmes, or both."""
+    taken = data.index % 3
+    return data.assign(u=data[column] * (taken != 0), v=data[column] * (taken != 1))
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [
+        "factor(u + v > 0) * (g + x)",
+        "I(u + v >= 1) * (g + x)",
+        "I(u + v > 0) * g + x + I((u + v > 0) * x)",
+    ],
+)
+def test_a_treatment_of_two_columns_is_set_inside_other_terms(terms):
+    data = with_two_programmes(people(), "d")
+    fit = cd.decompose("y ~ I(u + v > 0) | g | x", data, formulas={"outcome": terms})
+    assert_same(fit, cd.decompose("y ~ d | g | x", data))
+
+
+def test_so_is_a_group_of_two_columns():
+    data = with_two_programmes(people(), "g")
+    own = {"outcome": "I(u == 1 | v == 1) + m + I((u == 1 | v == 1) * m) + c + x"}
+    fit = cd.equalize("y ~ m | I(u == 1 | v == 1) + c | x", data, formulas=own)
+    assert_same(fit, equalized("x", data))
+
+
+def test_a_cut_treatment_is_set_wherever_it_decides_a_term():
+    data = people().assign(years=lambda rows: 12 + 4 * rows.d + rows.index % 4)
+    own = {"outcome": "I(years > 15) * g + x + I((years >= 16) * x)"}
+    fit = cd.decompose("y ~ I(years >= 16) | g | x", data, formulas=own)
+    assert_same(fit, cd.decompose("y ~ d | g | x", data))
+
+
+@pytest.mark.parametrize("term", ["I(u + v)", "I((u + v > 0) * u)"])
+def test_a_term_that_the_treatment_only_partly_decides_is_refused(term):
+    data, own = with_two_programmes(people(), "d"), {"outcome": f"I(u + v > 0) + g + {term}"}
+    with refused("same way everywhere"):
+        cd.decompose("y ~ I(u + v > 0) | g | x", data, formulas=own)
+
+
+def test_a_sum_stays_as_it_is_beside_a_treatment_that_is_a_difference():
+    data = people().assign(d=lambda rows: rows.m > rows.c, both=lambda rows: rows.m + rows.c)
+    typed = cd.decompose("y ~ I(m > c) | g", data, formulas={"outcome": "I(m > c) * g + I(m + c)"})
+    assert_same(typed, cd.decompose("y ~ d | g", data, formulas={"outcome": "d * g + both"}))
+
+
+@pytest.mark.parametrize("estimator", ["imputation", "dr", "regression"])
+@pytest.mark.parametrize(
+    ("typed", "stored"), [("I(income / x < 1) + c", "poor + c"), ("g + I(x > 3)", "g + large")]
+)
+def test_a_confounder_is_drawn_though_the_second_part_is_made_from_it(typed, stored, estimator):
+    data = people().assign(x=lambda rows: rows.x.round().clip(0) + 1)
+    data["income"] = np.random.default_rng(1).lognormal(1, 1, len(data))
+    data = data.assign(poor=data.income / data.x < 1, large=data.x > 3)
+    fits = [cd.equalize(f"y ~ m | {s} | x", data, estimator=estimator) for s in (typed, stored)]
+    assert_same(*fits)
+
+
+@pytest.mark.parametrize("baseline", ["exp(c)", "poly(c, 2)"])
+def test_a_column_that_a_baseline_covariate_reveals_is_not_drawn(baseline):
+    fit = cd.equalize(f"y ~ m | g + {baseline} | x + x:c", people())
+    assert set(fit.models()["model"]) == {"group: g = 1", "outcome", "confounder x"}
+
+
+@pytest.mark.parametrize("terms", ["dose * g + x", "dose * g + I(dose^2) + x"])
+def test_a_binned_dose_is_set_whatever_the_order_of_the_rows(terms):
+    data = people().assign(dose=lambda rows: rows.d * np.exp(rows.c))
+    options = {"arms": ("> 0", "== 0"), "bins": 4, "formulas": {"outcome": terms}}
+    rising, falling = (data.sort_values("dose", ascending=each) for each in (True, False))
+    assert_same(*(cd.heterogeneity("y ~ dose | g | x", d, **options) for d in (rising, falling)))
+
+
+def extra_terms(method, data, terms):
+    formula, options = "y ~ d | c | x" if method is cd.slopes else "y ~ d | g | x", {}
+    if method is cd.heterogeneity:
+        formula, options = "y ~ t | g | x", {"arms": ([1, 2], [0])}
+        data, terms = data.assign(t=data.d * (1 + data.index % 2)), terms.replace("d +", "t +")
+    fit = method(formula, data, formulas={"outcome": terms}, **options)
+    return [note.text for note in fit._record.notes if note.kind is NoteKind.EXTRA_TERM]
+
+
+@pytest.mark.parametrize("method", [cd.decompose, cd.heterogeneity, cd.slopes])
+@pytest.mark.parametrize(
+    "made",
+    [
+        lambda rows: rows.d * rows.x,
+        lambda rows: rows.d * rows.m,
+        lambda rows: ((rows.d - rows.d.mean()) * (rows.x - rows.x.mean())).astype("float32"),
+        lambda rows: rows.d.astype(str) + rows.g.where(rows.d == 1, 0).astype(str),
+    ],
+    ids=["product", "with another column", "centred", "labels"],
+)
+def test_a_product_that_was_made_beforehand_is_warned_of(made, method):
+    (text,) = extra_terms(method, people().assign(made=made), "d + g + c + x + made")[:1]
+    assert "made in formulas['outcome'] looks as if it were computed from" in text
+
+
+def test_further_predictors_of_the_outcome_are_not():
+    for seed in range(10):
+        data = people(300, seed).assign(rare=lambda r: r.index % 100 == 0, x2=lambda r: r.x**2)
+        data["wait"] = np.where(data.c > 1, np.inf, data.c)
+        assert not extra_terms(cd.decompose, data, "d + g + x + m + rare + x2 + pmin(wait, 1)")

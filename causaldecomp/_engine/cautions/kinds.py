@@ -48,7 +48,7 @@ class Kinds(NamedTuple):
 
     def describe(self, codes: Array) -> str:
         if self.usual is not None:
-            return f"{self.term.label} other than {self.usual:g}"
+            return f"{self.term.label} other than {self.usual + 0:g}"
         labels = [self.labels[code] for code in codes]
         return f"{self.term.label} = {listing(labels, last='or')}"
 

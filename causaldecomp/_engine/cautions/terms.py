@@ -19,7 +19,8 @@ def extra_terms(sample: Sample, role: str, allowed: Iterable[Term]) -> list[Note
     text = (
         f"formulas[{role!r}] uses {listing(sorted(extra))}, but that model is meant to depend "
         f"only on {listing(sorted(known)) or 'an intercept'}. More than that changes what "
-        "is being estimated. Take it out, unless it is computed from those."
+        "is being estimated. Take it out. If it is computed from those, write the computation in "
+        "the formula, as in a:b, or it will stay as it is when they are set to other values."
     )
     return [Note(NoteKind.EXTRA_TERM, text, subject=role)]
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ..._engine.models import NuisanceModels
 from ..._engine.sample import Sample
@@ -79,14 +80,29 @@ def _is_also_a_factor(variables: Variables, number: Factor, terms: Terms) -> boo
     )
 
 
-def with_mediators_apart(sample: Sample) -> Sample:
-    """A mediator such as `I(debt / income)` keeps its value when a confounder's income is drawn."""
+def with_others_apart(sample: Sample) -> Sample:
+    """A mediator, group or baseline covariate keeps its value when a confounder of it is drawn.
+
+    So does `I(debt / income)` beside a confounder income, or `I(age > 40)` beside age.
+    """
     roles, variables = sample.roles, sample.variables
-    drawn = sample.columns_of(roles.adjusting) - sample.columns_of([roles.group, *roles.within])
-    for factor in factors_of(roles.explaining):
+    drawn = sample.columns_of(roles.adjusting)
+    for factor in factors_of([roles.group, *roles.within]):
+        names = variables.columns_of([factor])
+        is_group = factor in roles.group.factors  # its column is set with it, or else refused
+        if len(names) == 1 and names <= drawn and (is_group or _reveals(variables, factor, *names)):
+            drawn -= names
+    for factor in factors_of([roles.group, *roles.within, *roles.explaining]):
         if variables.columns_of([factor]) & drawn:
             variables = variables.with_column_for(factor)
     return replace(sample, variables=variables)
+
+
+def _reveals(variables: Variables, factor: Factor, column: str) -> bool:
+    """Whether it has all that there is in its one column, as a logarithm or a spline has."""
+    if factor.is_column or (values := variables[factor]).ndim > 1:
+        return True
+    return bool(len(pd.unique(values)) >= variables.columns[column].nunique())
 
 
 def confounding(sample: Sample) -> set[str]:

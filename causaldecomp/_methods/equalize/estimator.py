@@ -32,7 +32,7 @@ from .common_effects import across_groups
 from .confounder_draws import draws_off
 from .confounder_fit import confounders_off
 from .confounder_spread import spreads_off
-from .confounders import with_mediators_apart
+from .confounders import with_others_apart
 from .equations import Means, Nuisances
 from .integral import Integral
 from .logarithms import missed_logarithms
@@ -141,7 +141,7 @@ class ByImputation(_Equalization):
 
     def __init__(self, sample: Sample, options: Options, settings: None) -> None:
         super().__init__(
-            ImputationModels(with_mediators_apart(sample), options), "weighting and imputation"
+            ImputationModels(with_others_apart(sample), options), "weighting and imputation"
         )
         if not self.models.all_parametric:
             text = (
@@ -233,7 +233,7 @@ class ByRegression(_Equalization):
     applies_weights = False
 
     def __init__(self, sample: Sample, options: Options, settings: None) -> None:
-        super().__init__(RegressionModels(with_mediators_apart(sample), options), "regression")
+        super().__init__(RegressionModels(with_others_apart(sample), options), "regression")
         full, marginal = self.models.outcome.basis, self.models.marginal.basis
         self._confounding = np.array([t in sample.roles.adjusting for t in full.column_terms])
         self._matrix = full.raw()
@@ -272,7 +272,7 @@ class DoublyRobust(_Equalization):
     models: DoublyRobustModels
 
     def __init__(self, sample: Sample, options: Options, settings: None) -> None:
-        super().__init__(DoublyRobustModels(with_mediators_apart(sample), options), "doubly robust")
+        super().__init__(DoublyRobustModels(with_others_apart(sample), options), "doubly robust")
 
     def estimate(self, fitter: Fitter) -> SampleFit:
         sample, weights, groups = self.sample, fitter.weights, self.sample.groups

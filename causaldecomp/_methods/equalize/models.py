@@ -96,7 +96,7 @@ class RegressionModels(Models):
         self.marginal = self.declare(
             "outcome", baseline, sample.outcome, kind="signal", name="outcome given the group"
         )
-        if roles.columns_of(roles.adjusting) & roles.columns_of([roles.group]):
+        if sample.columns_of(roles.adjusting) & sample.columns_of([roles.group]):
             raise CausalDecompError('estimator="regression" allows no interaction with the group.')
         if any(term.is_offset for term in everything):
             raise CausalDecompError('An offset needs estimator="imputation".')
