@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from .. import _limits
+from .._formula.counterfactuals import Setting
 from .._formula.grammar import Terms
 from .._formula.levels import Levels
 from .._formula.matrices import OBSERVED
-from .._formula.variables import Setting
 from .._memory import check_memory
 from .._messages import CausalDecompError, counted, listing
 from .._notes import Note

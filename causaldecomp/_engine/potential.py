@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._formula.counterfactuals import as_in
 from .._formula.grammar import Terms
 from .._formula.levels import Levels
 from .._formula.variables import is_labels
@@ -109,7 +110,7 @@ class OutcomeByLevel:
         variables, treatment = sample.variables, sample.roles.treatment
         if not is_labels(doses := variables[treatment]) and np.ptp(doses[taken]):
             taken = doses == _typical(doses[taken], sample.weights[taken])
-        return model.features.at(variables.as_in([treatment], taken))
+        return model.features.at(as_in(variables, [treatment], taken))
 
     def at_own_level(self, columns: Mapping[Any, Array]) -> list[tuple[Model, Array]]:
         """Each model with its predictions for the levels that its rows really have."""

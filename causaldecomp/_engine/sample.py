@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._formula.counterfactuals import Setting, as_in
 from .._formula.grammar import Factor, Term, factors_of
 from .._formula.levels import Levels
 from .._formula.roles import Roles
-from .._formula.variables import Setting, Variables, columns_at
+from .._formula.variables import Variables, columns_at
 from .._inference.design import by_cluster
 from .._inference.estimate import Estimate, accumulate
 from .._types import Array
@@ -99,7 +100,7 @@ class Sample:
         """The setting that puts everyone in one group."""
         if code not in self._as_groups:
             factors = factors_of([self.group_term, self.roles.group])
-            self._as_groups[code] = self.variables.as_in(factors, self.in_group(code))
+            self._as_groups[code] = as_in(self.variables, factors, self.in_group(code))
         return self._as_groups[code]
 
     def rough_error(self, estimate: Estimate) -> float:

@@ -22,8 +22,9 @@ from .. import _limits
 from .._matrix import Indicators, Matrix, chunks
 from .._messages import CausalDecompError, counted
 from .._types import Array
+from .counterfactuals import Setting, under
 from .grammar import Factor, Term, factors_of
-from .variables import Setting, Values, Variables, is_labels
+from .variables import Values, Variables, is_labels
 
 OBSERVED = Setting()
 _MOST_DENSE_LEVELS = 10
@@ -93,7 +94,7 @@ class Encoding:
 
     def matrix(self, setting: Setting = OBSERVED, rows: Array | None = None) -> Matrix:
         size = self._variables.size if rows is None else len(rows)
-        values = {f: self._variables.under(f, setting, rows) for f in self._factors}
+        values = {f: under(self._variables, f, setting, rows) for f in self._factors}
         columns = [c for product in self._dense for c in _columns(product, values)]
         dense = np.empty((size, len(columns)))
         for block in chunks(*dense.shape):

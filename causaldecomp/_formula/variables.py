@@ -2,16 +2,14 @@
 
 import ast
 import copy
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._messages import CausalDecompError, counted, listing
 from .._notes import Note, NoteKind
-from .._spacing import spaced_places
 from .._types import Array
 from .calls import REMARK
 from .expressions import Expression
@@ -22,32 +20,6 @@ from .labels import categorical, meaning_missing
 
 Values = Any
 """A float array with one or more columns, or a Categorical."""
-_ROWS_COMPUTED_AGAIN = 200
-
-
-class Undetermined(NamedTuple):
-    """Columns that vary among the `rows` with some level, as years do among graduates."""
-
-    example: Mapping[str, Any]
-    """Their values in one such row."""
-    rows: Array
-
-
-@dataclass(frozen=True)
-class Setting:
-    """Counterfactual values, each for one row (then used for all) or for every row."""
-
-    factors: Mapping[Factor, Values] = field(default_factory=dict)
-    columns: Mapping[str, Any] = field(default_factory=dict)
-    undetermined: tuple[Undetermined, ...] = ()
-    """Columns that the setting changes without saying to what."""
-
-    def __or__(self, other: "Setting") -> "Setting":
-        return Setting(
-            {**self.factors, **other.factors},
-            {**self.columns, **other.columns},
-            self.undetermined + other.undetermined,
-        )
 
 
 class Variables:
@@ -61,10 +33,11 @@ class Variables:
         self.contrasts: dict[Factor, Any] = {}
         self.notes: list[Note] = []
         """It grows as factors are evaluated, so read it after the models are built."""
+        self.row_by_row: set[Factor] = set()
+        """The factors that are known to depend on no other row."""
         self._expressions = expressions
         self._values: dict[Factor, Values] = {}
         self._states: dict[Factor, dict[str, Any]] = {}
-        self._row_by_row: set[Factor] = set()
         for name in columns:
             self._note_missing_labels(name)
 
@@ -132,52 +105,14 @@ class Variables:
                 found.add(factor.label)
         return found
 
-    def as_in(self, factors: Sequence[Factor], rows: Array) -> Setting:
-        """The setting that gives everyone the level of `factors` that `rows` share."""
-        first, places = [int(np.argmax(rows))], np.flatnonzero(rows)
-        names = self.columns_of(factors)
-        shared = {name: pd.Series(self.columns[name].array.take(places)) for name in names}
-        fixed = {name for name, values in shared.items() if values.nunique() == 1}
-        example = {name: self.columns[name].array[first] for name in names}
-        return Setting(
-            {factor: self[factor][first] for factor in factors},
-            {name: example[name] for name in fixed},
-            (Undetermined(example, places),) if names - fixed else (),
-        )
-
-    def under(self, factor: Factor, setting: Setting, rows: Array | None) -> Values:
-        """A factor's values for `rows` (positions, which may repeat) under a setting."""
-        size = self.size if rows is None else len(rows)
-        if factor in setting.factors:
-            return _spread(setting.factors[factor], size)
-        names = self.columns_of([factor])
-        changed = dict(setting.columns)
-        for each in setting.undetermined:
-            if each.example.keys() <= names and self._follows_level(factor, each, setting):
-                changed = {**each.example, **changed}
-        if not names & changed.keys():
-            return self[factor] if rows is None else self[factor][rows]
-        self._check_row_by_row(factor)
-        return self._recompute(factor, changed, np.arange(size) if rows is None else rows)
-
-    def _follows_level(self, factor: Factor, columns: Undetermined, setting: Setting) -> bool:
-        """Whether any row with the level can lend it those columns, as in `I((years >= 16) * x)`.
-
-        If not, it is a variable of its own where the level comes from several columns, as a sum is
-        beside a difference. But one that the other rows do not vary in is a product with the level.
-        """
-        is_computed = factor in self._expressions and not factor.is_column
-        if is_computed and self._comes_out_the_same(factor, columns.example, columns.rows):
-            return True
-        others = np.setdiff1d(np.arange(self.size), columns.rows, assume_unique=True)
-        elsewhere = self[factor][others]
-        if len(columns.example) > 1 and np.any(elsewhere != _spread(elsewhere[:1], len(others))):
-            return False
-        raise CausalDecompError(
-            f"{factor.label} cannot be in this model: it depends on {listing(columns.example)}, "
-            f"which changes with {listing((f.label for f in setting.factors), quote=False)} in a "
-            "way that the formula does not say. Spell the variable the same way everywhere."
-        )
+    def computed_from(self, factor: Factor, columns: Mapping[str, pd.Series], size: int) -> Values:
+        """From other values of its columns, with the knots and the levels of the observed ones."""
+        observed = self[factor]
+        result = self._expressions[factor].evaluate(columns, self._states[factor])
+        values = self._convert(factor, result, size)
+        if is_labels(observed):
+            return self._convert(factor, values.set_categories(observed.categories), size)
+        return values
 
     def _note_other_readings(self, factor: Factor) -> None:
         for state in self._states[factor].values():
@@ -218,48 +153,6 @@ class Variables:
                 f"data[{name!r}].mask(data[{name!r}].isin({labels!r})).",
             )
 
-    def _recompute(self, factor: Factor, changed: Mapping[str, Any], rows: Array) -> Values:
-        observed, expression = self[factor], self._expressions[factor]
-        columns = {
-            name: pd.Series(
-                _spread(changed[name], len(rows))
-                if name in changed
-                else self.columns[name].array[rows]
-            )
-            for name in expression.columns
-        }
-        result = expression.evaluate(columns, self._states[factor])
-        values = self._convert(factor, result, len(rows))
-        if is_labels(observed):
-            return self._convert(factor, values.set_categories(observed.categories), len(rows))
-        return values
-
-    def _check_row_by_row(self, factor: Factor) -> None:
-        """Ranks would rank counterfactual values afresh, and so undo them.
-
-        That shows where the term is computed again on the rows with its low values, or its high.
-        """
-        if factor in self._row_by_row:
-            return
-        observed = self[factor]
-        numbers = observed.codes if is_labels(observed) else observed.reshape(self.size, -1)[:, 0]
-        some = spaced_places(self.size, _ROWS_COMPUTED_AGAIN)
-        for rows in np.array_split(some[np.argsort(numbers[some], kind="stable")], 2):
-            if not self._comes_out_the_same(factor, {}, rows):
-                raise CausalDecompError(
-                    f"{factor.label} depends on other rows, so it cannot be computed under a "
-                    "counterfactual. Use cut(), center() or scale(), or write the constants."
-                )
-        self._row_by_row.add(factor)
-
-    def _comes_out_the_same(self, factor: Factor, changed: Mapping[str, Any], rows: Array) -> bool:
-        observed = self[factor][rows]
-        try:
-            again = self._recompute(factor, changed, rows)
-        except CausalDecompError:
-            return False
-        return bool((np.array_equal if is_labels(observed) else np.allclose)(again, observed))
-
     @staticmethod
     def _convert(factor: Factor, result: Any, size: int) -> Values:
         result = getattr(result, "__wrapped__", result)
@@ -296,7 +189,3 @@ def columns_at(columns: Mapping[str, pd.Series], rows: Array) -> dict[str, pd.Se
 
 def is_labels(values: Values) -> bool:
     return isinstance(values, pd.Categorical)
-
-
-def _spread(values: Any, size: int) -> Any:
-    return values if len(values) == size else values[np.zeros(size, dtype=np.intp)]

@@ -6,9 +6,10 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from .._formula.counterfactuals import Setting
 from .._formula.grammar import Terms
 from .._formula.matrices import OBSERVED, Encoding
-from .._formula.variables import Setting, Variables
+from .._formula.variables import Variables
 from .._matrix import Matrix, chunks
 from .._memory import check_memory
 from .._messages import CausalDecompError, counted

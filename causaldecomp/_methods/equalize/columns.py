@@ -12,8 +12,9 @@ from ..._engine.cautions.coded import possible_codes
 from ..._engine.cautions.heaps import heaps_among
 from ..._engine.models import SECOND_PART, THIRD_PART
 from ..._engine.sample import Sample
+from ..._formula.counterfactuals import Setting
 from ..._formula.grammar import Factor, Terms, factors_of
-from ..._formula.variables import Setting, is_labels
+from ..._formula.variables import is_labels
 from ..._types import Array
 from .confounders import confounding
 

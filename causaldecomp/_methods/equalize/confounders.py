@@ -9,9 +9,10 @@ import pandas as pd
 
 from ..._engine.models import NuisanceModels
 from ..._engine.sample import Sample
+from ..._formula.counterfactuals import Setting, under
 from ..._formula.grammar import Factor, Term, Terms, factors_of, union
 from ..._formula.levels import Levels, levels_of
-from ..._formula.variables import Setting, Variables, is_labels
+from ..._formula.variables import Variables, is_labels
 from ..._messages import CausalDecompError
 from ..._nuisance.learner import kind_of
 from ..._nuisance.model import Model
@@ -51,7 +52,8 @@ class Confounder:
             low, high = self.values.min(), self.values.max()
             try:
                 for other in factors_of(terms):
-                    variables.under(
+                    under(
+                        variables,
                         other,
                         self.at(np.array([2 * low - high, 2 * high - low])),
                         np.zeros(2, dtype=int),

@@ -8,8 +8,9 @@ import pandas as pd
 
 from ..._engine.sample import Sample
 from ..._engine.weighting import by_level, through_levels
+from ..._formula.counterfactuals import Setting
 from ..._formula.grammar import Factor
-from ..._formula.variables import Setting, Variables, is_labels
+from ..._formula.variables import Variables, is_labels
 from ..._inference.estimate import Estimate, total
 from ..._matrix import Matrix, chunks
 from ..._nuisance.crossfit import Fold

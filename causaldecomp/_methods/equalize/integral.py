@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._engine.sample import Sample
 from ..._engine.weighting import by_level, through_levels
-from ..._formula.variables import Setting
+from ..._formula.counterfactuals import Setting
 from ..._inference.estimate import Estimate, total
 from ..._matrix import Matrix
 from ..._nuisance.crossfit import Fold

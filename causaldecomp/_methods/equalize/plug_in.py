@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._engine.sample import Sample
 from ..._engine.weighting import by_level
-from ..._formula.variables import Setting
+from ..._formula.counterfactuals import Setting
 from ..._inference.estimate import Estimate, total
 from ..._nuisance.crossfit import Fold
 from ..._nuisance.fit import Fit

@@ -6,8 +6,9 @@ from math import inf
 from typing import TypeGuard
 
 from ..._engine.sample import Sample
+from ..._formula.counterfactuals import Setting
 from ..._formula.grammar import Factor, Term, Terms, factors_of, union
-from ..._formula.variables import Setting, Values, Variables, is_labels
+from ..._formula.variables import Values, Variables, is_labels
 from ..._nuisance.learner import kind_of
 from ..._types import Array
 from .draws import kinds_of_rows

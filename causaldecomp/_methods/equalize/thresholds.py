@@ -9,9 +9,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from ..._formula.counterfactuals import Setting
 from ..._formula.grammar import Factor, Terms, factors_of
 from ..._formula.levels import levels_of
-from ..._formula.variables import Setting, Variables, is_labels
+from ..._formula.variables import Variables, is_labels
 from ..._nuisance.learner import kind_of
 from ..._types import Array
 from .confounders import Confounder, WithinSides

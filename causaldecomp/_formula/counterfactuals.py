@@ -1,0 +1,142 @@
+"""The values of a formula's factors where some are set, as when everyone is treated."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._messages import CausalDecompError, listing
+from .._spacing import spaced_places
+from .._types import Array
+from .grammar import Factor
+from .variables import Values, Variables, is_labels
+
+_ROWS_COMPUTED_AGAIN = 200
+
+
+class Undetermined(NamedTuple):
+    """Columns that vary among the `rows` with some level, as years do among graduates."""
+
+    example: Mapping[str, Any]
+    """Their values in one such row."""
+    rows: Array
+
+
+@dataclass(frozen=True)
+class Setting:
+    """Counterfactual values, each for one row (then used for all) or for every row."""
+
+    factors: Mapping[Factor, Values] = field(default_factory=dict)
+    columns: Mapping[str, Any] = field(default_factory=dict)
+    undetermined: tuple[Undetermined, ...] = ()
+    """Columns that the setting changes without saying to what."""
+
+    def __or__(self, other: "Setting") -> "Setting":
+        return Setting(
+            {**self.factors, **other.factors},
+            {**self.columns, **other.columns},
+            self.undetermined + other.undetermined,
+        )
+
+
+def as_in(variables: Variables, factors: Sequence[Factor], rows: Array) -> Setting:
+    """The setting that gives everyone the level of `factors` that `rows` share."""
+    first, places = [int(np.argmax(rows))], np.flatnonzero(rows)
+    names = variables.columns_of(factors)
+    shared = {name: pd.Series(variables.columns[name].array.take(places)) for name in names}
+    fixed = {name for name, values in shared.items() if values.nunique() == 1}
+    example = {name: variables.columns[name].array[first] for name in names}
+    return Setting(
+        {factor: variables[factor][first] for factor in factors},
+        {name: example[name] for name in fixed},
+        (Undetermined(example, places),) if names - fixed else (),
+    )
+
+
+def under(variables: Variables, factor: Factor, setting: Setting, rows: Array | None) -> Values:
+    """A factor's values for `rows` (positions, which may repeat) under a setting."""
+    size = variables.size if rows is None else len(rows)
+    if factor in setting.factors:
+        return _spread(setting.factors[factor], size)
+    names = variables.columns_of([factor])
+    changed = dict(setting.columns)
+    for each in setting.undetermined:
+        if each.example.keys() <= names and _follows_level(variables, factor, each, setting):
+            changed = {**each.example, **changed}
+    if not names & changed.keys():
+        return variables[factor] if rows is None else variables[factor][rows]
+    _check_row_by_row(variables, factor)
+    return _recompute(variables, factor, changed, np.arange(size) if rows is None else rows)
+
+
+def _follows_level(
+    variables: Variables, factor: Factor, columns: Undetermined, setting: Setting
+) -> bool:
+    """Whether any row with the level can lend it those columns, as in `I((years >= 16) * x)`.
+
+    If not, it is a variable of its own where the level comes from several columns, as a sum is
+    beside a difference. But one that the other rows do not vary in is a product with the level.
+    """
+    if not factor.is_column and _comes_out_the_same(
+        variables, factor, columns.example, columns.rows
+    ):
+        return True
+    others = np.setdiff1d(np.arange(variables.size), columns.rows, assume_unique=True)
+    elsewhere = variables[factor][others]
+    if len(columns.example) > 1 and np.any(elsewhere != _spread(elsewhere[:1], len(others))):
+        return False
+    raise CausalDecompError(
+        f"{factor.label} cannot be in this model: it depends on {listing(columns.example)}, "
+        f"which changes with {listing((f.label for f in setting.factors), quote=False)} in a "
+        "way that the formula does not say. Spell the variable the same way everywhere."
+    )
+
+
+def _recompute(
+    variables: Variables, factor: Factor, changed: Mapping[str, Any], rows: Array
+) -> Values:
+    columns = {
+        name: pd.Series(
+            _spread(changed[name], len(rows))
+            if name in changed
+            else variables.columns[name].array[rows]
+        )
+        for name in variables.columns_of([factor])
+    }
+    return variables.computed_from(factor, columns, len(rows))
+
+
+def _check_row_by_row(variables: Variables, factor: Factor) -> None:
+    """Ranks would rank counterfactual values afresh, and so undo them.
+
+    That shows where the term is computed again on the rows with its low values, or its high.
+    """
+    if factor in variables.row_by_row:
+        return
+    observed = variables[factor]
+    numbers = observed.codes if is_labels(observed) else observed.reshape(variables.size, -1)[:, 0]
+    some = spaced_places(variables.size, _ROWS_COMPUTED_AGAIN)
+    for rows in np.array_split(some[np.argsort(numbers[some], kind="stable")], 2):
+        if not _comes_out_the_same(variables, factor, {}, rows):
+            raise CausalDecompError(
+                f"{factor.label} depends on other rows, so it cannot be computed under a "
+                "counterfactual. Use cut(), center() or scale(), or write the constants."
+            )
+    variables.row_by_row.add(factor)
+
+
+def _comes_out_the_same(
+    variables: Variables, factor: Factor, changed: Mapping[str, Any], rows: Array
+) -> bool:
+    observed = variables[factor][rows]
+    try:
+        again = _recompute(variables, factor, changed, rows)
+    except CausalDecompError:
+        return False
+    return bool((np.array_equal if is_labels(observed) else np.allclose)(again, observed))
+
+
+def _spread(values: Any, size: int) -> Any:
+    return values if len(values) == size else values[np.zeros(size, dtype=np.intp)]
