@@ -58,7 +58,7 @@ def test_a_treatment_inside_a_summary_or_a_loop_is_set(treated):
     assert_same(cd.decompose(formula, data, formulas=own), cd.decompose(formula, data))
 
 
-@pytest.mark.parametrize("term", ["I(x.rank(pct=True) > 0.5)", "pd.qcut(x, 2, labels=False)"])
+@pytest.mark.parametrize("term", ["I(x.rank(pct=True))", "I((x.rank(pct=True) > 0.5) * x)"])
 def test_a_term_of_other_rows_is_refused_in_every_sample(term):
     for seed in range(20):
         with refused("depends on other rows"):

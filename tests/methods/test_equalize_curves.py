@@ -71,10 +71,13 @@ def test_no_row_takes_much_weight_for_a_skewed_confounders_last_value():
 
 
 def test_a_spline_in_an_income_whose_spread_varies_is_named_with_its_bias():
-    data, truth = people(lambda z, g: 0.8 * np.log(z))
-    formula = "y ~ m | g + c | ns(z, 6)"
-    biased, mended = cd.equalize(formula, data), cd.equalize(formula, data, estimator="dr")
-    assert errors_off(biased, truth) > 2 > errors_off(mended, truth)
+    formula, (data, truth) = "y ~ m | g + c | ns(z, 6)", people(lambda z, g: 0.8 * np.log(z))
+    mended = cd.equalize(formula, data, estimator="dr")
+    assert errors_off(mended, truth) < 2
+    # So many rows also show that the income's mean is a little off, which must not hide this.
+    data, truth = people(lambda z, g: 0.8 * np.log(z), 24_000)
+    biased = cd.equalize(formula, data)
+    assert errors_off(biased, truth) > 2
     (stated,) = re.findall(r"spread or the shape of z.* by about ([\d.]+),", said(biased))
     assert float(stated) == pytest.approx(biased.params["reduction"] - truth, rel=0.3)
     assert "log(z)" in said(biased) and not said(mended)

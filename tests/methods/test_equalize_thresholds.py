@@ -1,4 +1,4 @@
-"""A confounder that the outcome model cuts at a value which many rows have."""
+"""A confounder that the outcome model cuts, often at a value which many rows have."""
 
 import re
 
@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 from caution_helpers import said
+from helpers import assert_same, assert_same_estimates
 from scipy import special
 
 import causaldecomp as cd
@@ -81,6 +82,39 @@ def test_without_c_it_is_the_mean_prediction_with_bs_mediators(cut, in_formulas)
     assert fit.params["reduction"] == pytest.approx(of_a.y.mean() - equalized, rel=1e-6)
 
 
+@pytest.mark.parametrize("binary", [False, True])
+@pytest.mark.parametrize("cut", ["cut(x, c(5, 11, 15, 20))", "pd.cut(x, [0, 11, 15, 20])"])
+def test_the_outer_breaks_of_a_cut_change_nothing(cut, binary):
+    data = world(years, 1500, binary=binary)[0].query("x > 5")
+    finite, infinite = (
+        cd.equalize(f"y ~ m | g + c | x + {each}", data)
+        for each in (cut, "cut(x, c(-Inf, 11, 15, Inf))")
+    )
+    assert_same(finite, infinite)
+
+
+def test_a_cut_of_a_number_without_ties_is_as_with_repeated_rows():
+    data, _ = world(years, 300)
+    data = data.assign(x=data.x + np.linspace(0, 0.1, 300), w=1 + data.index % 3)
+    formula, repeated = "y ~ m | g + c | x + I(x > 12)", data.loc[data.index.repeat(data.w)]
+    assert_same_estimates(cd.equalize(formula, data, weights="w"), cd.equalize(formula, repeated))
+
+
+@pytest.mark.parametrize("terms", ["x + cut(x, c(-1, 8, 11, 12, 15, 20))", "I(x > 11) + x"])
+def test_a_gap_in_a_confounder_that_varies_with_c_is_warned_of_with_any_cuts(terms):
+    r = np.random.default_rng(0)
+    c = r.normal(size=6000)
+    g = (r.logistic(size=6000) < 0.7 * c - 0.3) * 1
+    x = r.normal(13 + 0.3 * c - g + g * c, 2.5).round().clip(4, 20)
+    m = r.normal(0.1 * x + 0.2 * c - 0.4 * g)
+    y = r.logistic(size=6000) < 0.4 * m + 0.25 * x + 0.2 * c - 0.2 * g - 3.6
+    data = pd.DataFrame({"y": y, "g": g, "c": c, "x": x, "m": m})
+    fit = cd.equalize(f"y ~ m | g + c | {terms}", data)
+    (stated,) = re.findall(r"confounders' models are off.* by about ([\d.]+),", said(fit))
+    mended = fit.update(formulas={"confounder": "g * c"})
+    assert float(stated) == pytest.approx(abs(fit.params - mended.params)["reduction"], rel=0.3)
+
+
 def test_its_errors_are_those_of_the_bootstrap():
     data, _ = world(hours, 1500, binary=True)
     fit = cd.equalize("y ~ m | g + c | log(x + 1) + I(x > 0)", data)
@@ -114,6 +148,7 @@ def by_plain_means(data, terms):
         "x * z + I(x == 0) * I(z == 0)",
         "x + I(x ** 2) + none",
         "x + I(x == 0) + m:z + z",
+        "x + z + I((x == 0) & (z == 0))",
     ],
 )
 def test_without_c_the_confounders_keep_their_joint_distribution(terms):
@@ -127,7 +162,9 @@ def test_without_c_the_confounders_keep_their_joint_distribution(terms):
 
 
 def test_a_term_that_imputed_values_never_meet_is_warned_of():
-    data, terms = with_a_second_confounder(4000), "x + z + I((x == 0) & (z == 0))"
+    """The numbers' means then differ by `long`, so no mean plus a residual is zero."""
+    data = with_a_second_confounder(4000).assign(long=lambda rows: rows.x + rows.c > 8)
+    terms = "x + z + long + I((x == 0) & (z == 0))"
     fit = cd.equalize(f"y ~ m | g | {terms}", data, weights="w")
     (stated,) = re.findall(r"imputed confounders differ.* by about ([\d.]+),", said(fit))
     bias = abs(fit.params["reduction"] - by_plain_means(data, terms))

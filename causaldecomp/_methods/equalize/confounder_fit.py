@@ -9,6 +9,7 @@ from ..._engine.cautions import spelling
 from ..._engine.cautions.one_model import is_biased, is_large, unspanned
 from ..._engine.sample import Sample
 from ..._engine.weighting import by_level
+from ..._formula.counterfactuals import Setting
 from ..._inference.estimate import Estimate
 from ..._matrix import Matrix
 from ..._messages import listing, roughly
@@ -28,20 +29,19 @@ from .plug_in import PlugIn
 _ROWS_FOR_AN_EFFECT = 200
 
 
-def confounders_off(
+def bias_from_means(
     sample: Sample,
     imputer: PlugIn | Integral,
     fold: Fold,
     outcome: Fit,
     standardized: Mapping[int, Array],
     reductions: Mapping[Pair, Estimate],
-) -> list[Note]:
+) -> float:
     """Right models leave no residual in group a, under its `standardized` weights either.
 
-    What they do leave, times each confounder's effect on the outcome, is the bias.
+    What they do leave, times each confounder's effect on the outcome, is the bias. It is given as
+    zero unless it is large and beyond chance.
     """
-    if not imputer.models or not sample.roles.within:
-        return []
     regression, biases = fold.regression(imputer.models[0]), []
     residuals = [_residuals(model, fold, regression) for model in imputer.models]
     for (a, _), reduction in reductions.items():
@@ -50,7 +50,7 @@ def confounders_off(
             effects = imputer.effects(outcome)
         else:
             rows = spaced(np.flatnonzero(weights), _ROWS_FOR_AN_EFFECT)
-            effects = [_effects(imputer, outcome, each, rows) for each in imputer.confounders]
+            effects = [_effects(imputer, fold, outcome, each, rows) for each in imputer.confounders]
         index = _residual_effect(imputer.models, residuals, effects, regression)
         size = float(weights @ index)
         if not is_large(sample, Estimate(size), [reduction]):
@@ -58,7 +58,7 @@ def confounders_off(
         bias = Estimate.of(size, unspanned(regression, weights) * index)
         if is_biased(sample, bias, [reduction], observed=False):
             biases.append(abs(bias.value))
-    return [_note(sample, max(biases))] if biases else []
+    return max(biases, default=0.0)
 
 
 def _residuals(model: Model, fold: Fold, regression: Regression) -> Array | None:
@@ -92,29 +92,50 @@ def _residual_effect(
     return np.asarray(found)
 
 
-def _effects(imputer: Integral, outcome: Fit, confounder: Confounder, rows: Array) -> Array:
+def _effects(
+    imputer: Integral, fold: Fold, outcome: Fit, confounder: Confounder, rows: Array
+) -> Array:
     """On the mean prediction for some rows: of one unit, or of each later level."""
     if confounder.levels:
-        points, step = np.arange(len(confounder.levels.labels)), 1.0
+        count, step = len(confounder.levels.labels), 1.0
+        features = _at_levels(imputer, fold, confounder, rows)
     else:
-        step = float(confounder.values.std())
+        count, step = 2, float(confounder.values.std())
         points = confounder.values.mean() + step * np.array([-0.5, 0.5])
-    predicted = outcome(at_points(imputer, confounder, points, rows))
-    means = predicted.reshape(len(points), -1).mean(axis=1)
+        features = at_points(imputer, confounder, points, rows)
+    means = outcome(features).reshape(count, -1).mean(axis=1)
     return np.asarray((means[1:] - means[0]) / (step or 1.0))
 
 
 def at_points(imputer: Integral, confounder: Confounder, points: Array, rows: Array) -> Matrix:
     """The outcome model's features for some rows, with the confounder at each point in turn."""
     setting, rows = confounder.at(np.repeat(points, len(rows))), np.tile(rows, len(points))
-    if (
-        confounder.within and (sides := confounder.within.sides).levels
-    ):  # they have a model of their own
-        setting |= sides.at(sides.levels.codes[rows])
+    if confounder.within and (sides := confounder.within.sides).levels:
+        setting |= sides.at(sides.levels.codes[rows])  # they have a model of their own
     return imputer.outcome.features.at(setting, rows)
 
 
-def _note(sample: Sample, bias: float) -> Note:
+def _at_levels(imputer: Integral, fold: Fold, discrete: Confounder, rows: Array) -> Matrix:
+    """The same at each level in turn. The numbers are drawn given it, and so move with it."""
+    assert discrete.levels is not None
+    count = len(discrete.levels.labels)
+    codes, rows = np.repeat(np.arange(count), len(rows)), np.tile(rows, count)
+    setting = Setting()
+    for number, model in zip(imputer.confounders, imputer.models, strict=True):
+        if number.levels is None:
+            mean = fold.parametric(model)
+            residuals = number.values[rows] - mean(model.features.values[rows])
+            residuals *= 1 if model.rows is None else model.rows[rows]
+            values = mean(model.features.at(discrete.at(codes), rows)) + residuals
+            if number.within and (sides := number.within.sides).levels:
+                side = codes if sides is discrete else sides.levels.codes[rows]
+                values = number.within.held(values, side)
+                setting |= sides.at(side)
+            setting |= number.at(values)
+    return imputer.outcome.features.at(setting | discrete.at(codes), rows)
+
+
+def note_on_means(sample: Sample, bias: float) -> Note:
     roles = sample.roles
     group, *within = (spelling.spelled_term(term) for term in (roles.group, *roles.within))
     crossed = json.dumps(f"{group} * ({' + '.join(within)})", ensure_ascii=False)

@@ -18,27 +18,33 @@ from ..._nuisance.crossfit import Fold
 from ..._nuisance.fit import Fit
 from ..._spacing import spaced
 from ..._types import Array
-from .confounder_fit import at_points
+from .confounder_fit import at_points, bias_from_means, note_on_means
 from .confounders import Confounder
 from .integral import Integral
 from .models import Pair
+from .plug_in import PlugIn
 
 _ROWS, _POINTS, _MEANS = 20, 40, 32
 """The outcome's curve is traced on so many rows, at twice so many points; and the fitted means
 are condensed to so many."""
+_BEYOND_THE_MEANS = 2.0
 
 
-def spreads_off(
+def confounders_off(
     sample: Sample,
-    imputer: Integral,
+    imputer: PlugIn | Integral,
     fold: Fold,
     outcome: Fit,
     standardized: Mapping[int, Array],
     reductions: Mapping[Pair, Estimate],
 ) -> list[Note]:
-    """Under a right model, a's mean prediction is the same with drawn values as with its own."""
+    """Under a right model, a's mean prediction is the same with drawn values as with its own.
+
+    Wrong means change it too, so the spread is blamed only for much more than they explain.
+    """
+    of_means = bias_from_means(sample, imputer, fold, outcome, standardized, reductions)
     for confounder, model in zip(imputer.confounders, imputer.models, strict=True):
-        if confounder.levels is not None:
+        if isinstance(imputer, PlugIn) or confounder.levels is not None:
             continue
         means = fold.parametric(model)(model.features.values)
         for (a, _), reduction in reductions.items():
@@ -46,9 +52,10 @@ def spreads_off(
             for drawn in _by_side(confounder, standardized[a]):
                 donors, share = Population(fold.weights, drawn > 0), float(drawn.sum())
                 bias += _bias(imputer, outcome, confounder, means, donors, drawn / share) * share
-            if is_biased(sample, bias, [reduction], observed=False):
+            is_more = abs(bias.value) > _BEYOND_THE_MEANS * of_means
+            if is_more and is_biased(sample, bias, [reduction], observed=False):
                 return [_note(sample, confounder, abs(bias.value))]
-    return []
+    return [note_on_means(sample, of_means)] if of_means else []
 
 
 def _by_side(confounder: Confounder, weights: Array) -> Iterator[Array]:

@@ -30,6 +30,11 @@ class WithinSides(NamedTuple):
     factor: Factor | None
     """What tells those rows' sides apart, if they have several."""
 
+    def held(self, drawn: Array, side: Array) -> Array:
+        """The values that were `drawn`, but a side's one value where it has only one."""
+        only = self.only_values[side]
+        return np.where(np.isnan(only), drawn, only)
+
 
 class Confounder:
     """A variable to integrate over: a term such as `log(x)`, or a column that several terms use."""

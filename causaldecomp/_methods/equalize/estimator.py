@@ -30,8 +30,7 @@ from .balance import Balance
 from .baseline import Standardized, shared_in_baseline, unlike_in_baseline
 from .common_effects import across_groups
 from .confounder_draws import draws_off
-from .confounder_fit import confounders_off
-from .confounder_spread import spreads_off
+from .confounder_spread import confounders_off
 from .confounders import with_others_apart
 from .equations import Means, Nuisances
 from .integral import Integral
@@ -186,10 +185,9 @@ class ByImputation(_Equalization):
         if self.models.all_parametric:
             shares = {g: group.weights for g, group in standardized.items()}
             reductions = self._reductions(fit)
-            fitted = fold, outcome, shares, reductions
-            fit.checks.append(partial(confounders_off, sample, imputer, *fitted))
-            if isinstance(imputer, Integral) and sample.roles.within:
-                fit.checks.append(partial(spreads_off, sample, imputer, *fitted))
+            if imputer.confounders and sample.roles.within:
+                fitted = fold, outcome, shares, reductions
+                fit.checks.append(partial(confounders_off, sample, imputer, *fitted))
             elif isinstance(imputer, Integral) and imputer.confounders:
                 given = imputer.outcome, outcome, found, weights, reductions
                 fit.checks.append(partial(draws_off, sample, *given))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -16,11 +16,13 @@ from ..._nuisance.fit import Fit
 from ..._nuisance.model import Model
 from ..._types import Array
 from .confounders import Confounder, require_weight, setting_of
-from .nodes import condense
+from .donors import Donors
+from .nodes import typical_points
 
 _MOST_PATTERNS = 256
 _MOST_POINTS_PER_ROW = 2_048
 _BLOCK = 200_000
+_EXACT_ROWS = 32
 
 
 @dataclass
@@ -32,27 +34,15 @@ class _Patterns:
     codes: list[Array]
 
 
-class _Nodes(NamedTuple):
-    """Group a's joint residuals, condensed within each side of the confounders' cuts."""
-
-    points: Array
-    """By side, node and continuous confounder."""
-    mass: Array
-    """By side and node. A side with fewer nodes than another has zeros."""
-    donors: Array
-    residuals: Array
-    side: Array
-    cell: Array
-    """Each donor's node."""
-
-
 class Integral:
     """The general case, over the confounders' joint distribution.
 
     Discrete confounders are modelled in a chain, each given the earlier ones, and their patterns
     are enumerated. Continuous ones are a mean given all those, plus the joint residuals of the
-    group's own rows on the same side of any cuts, condensed to a few dozen nodes. Nothing is drawn
-    at random unless the patterns number more than `_MOST_PATTERNS`.
+    group's own rows on the same side of any cuts, condensed to a few dozen nodes. Those miss much
+    of a skewed number or of several, so some typical rows are averaged over all the residuals too,
+    and correct the rows that are like them. Nothing is drawn at random unless the patterns number
+    more than `_MOST_PATTERNS`.
     """
 
     def __init__(
@@ -64,27 +54,63 @@ class Integral:
     ) -> None:
         self.outcome, self.models, self.confounders = outcome, models, confounders
         self._discrete = sum(confounder.levels is not None for confounder in confounders)
-        self._groups, self._pairs = sample.groups.codes, sample.pairs
+        self._numbers = len(confounders) - self._discrete
+        self._groups, self._pairs, self._weights = sample.groups.codes, sample.pairs, sample.weights
         self._sides = confounders[0].levels if confounders and confounders[0].cuts else None
         self._as_group = {a: sample.as_group(a) for a, _ in self._pairs}
         patterns = np.prod([len(c.levels.labels) for c in confounders if c.levels], dtype=float)
         self._patterns = int(min(patterns, _MOST_PATTERNS))
         nodes = 64 if outcome.is_parametric else 128
         self._nodes = max(min(nodes, _MOST_POINTS_PER_ROW // self._patterns), 16)
-        self._nodes = self._nodes if self._discrete < len(confounders) else 1
+        self._nodes = self._nodes if self._numbers else 1
 
     def predict(self, fold: Fold) -> dict[Any, Array]:
         outcome, fits = fold.fit(self.outcome), [fold.fit(model) for model in self.models]
         found = {}
         for a, b in self._pairs:
-            nodes = self._nodes_of(fold, fits, a)
-            found[a, b] = np.zeros(len(fold.test))
-            for patterns in self._blocks(fold, fits, a, (self._groups == b) & fold.test):
-                means, mass = self._means(fits, a, patterns), nodes.mass[self._side_of(patterns)]
-                values = outcome(self._features(a, patterns, means, nodes.points))
-                averaged = _averaged(values.reshape(mass.shape), mass)
-                np.add.at(found[a, b], patterns.rows, patterns.chances * averaged)
+            donors, rows = self._donors(fold, fits, a), (self._groups == b) & fold.test
+            imputed, centres = np.zeros(len(rows)), np.zeros((len(rows), self._numbers))
+            for patterns in self._blocks(fold, fits, a, rows):
+                means, chances = self._means(fits, a, patterns), patterns.chances
+                averaged = self._over(outcome, a, patterns, means, donors.nodes, donors.mass)
+                np.add.at(imputed, patterns.rows, chances * averaged)
+                for centre, mean in zip(centres.T, means, strict=True):
+                    np.add.at(centre, patterns.rows, chances * mean)
+            if self._numbers and rows.any():
+                profiles = np.column_stack([imputed, centres])[rows]
+                cell, typical = typical_points(profiles, self._weights[rows], _EXACT_ROWS)
+                exact = np.flatnonzero(rows)[typical]
+                imputed[rows] += self._missed(fold, outcome, fits, a, donors, exact)[cell]
+            found[a, b] = imputed
         return found
+
+    def _missed(
+        self, fold: Fold, outcome: Any, fits: Sequence[Any], a: int, donors: Donors, rows: Array
+    ) -> Array:
+        """For some rows, what the nodes miss of the mean over all the donors."""
+        found, wanted = np.zeros(len(fold.test)), np.zeros(len(fold.test), bool)
+        wanted[rows] = True
+        points, mass = donors.beyond_nodes()
+        for patterns in self._blocks(fold, fits, a, wanted):
+            means, step = self._means(fits, a, patterns), max(_BLOCK // len(patterns.rows), 1)
+            for some in (slice(at, at + step) for at in range(0, mass.shape[1], step)):
+                averaged = self._over(outcome, a, patterns, means, points[:, some], mass[:, some])
+                np.add.at(found, patterns.rows, patterns.chances * averaged)
+        return np.asarray(found[rows])
+
+    def _over(
+        self,
+        outcome: Any,
+        a: int,
+        patterns: _Patterns,
+        means: Sequence[Array],
+        points: Array,
+        mass: Array,
+    ) -> Array:
+        """Each pattern's prediction, summed over its side's points."""
+        mass = mass[self._side_of(patterns)]
+        values = outcome(self._features(a, patterns, means, points))
+        return _averaged(values.reshape(mass.shape), mass)
 
     def errors(
         self, fold: Fold, outcome: Fit, weights: dict[tuple[int, int], Array]
@@ -98,7 +124,7 @@ class Integral:
     def _error(
         self, fold: Fold, outcome: Any, fits: Sequence[Any], a: int, weights: Array
     ) -> Estimate:
-        nodes, masses, donors, residuals, side, cell = self._nodes_of(fold, fits, a)
+        donors, residuals, share, side, cell, nodes, masses = self._donors(fold, fits, a)
         gradients = [np.zeros_like(fit.coefficients) for fit in (*fits, outcome)]
         by_node, slope_by_node = np.zeros_like(masses), np.zeros_like(nodes)
         steps = 1e-5 * residuals.std(axis=0) + 1e-12
@@ -132,7 +158,6 @@ class Integral:
                     sensitivity = own * _averaged(slopes, mass)
                 gradients[at] += fit.gradient(given, sensitivity)
         # Each donor moves the estimate through its own residuals, which the mean models set.
-        share = fold.weights[donors] / np.bincount(side, fold.weights[donors])[side]
         slopes = slope_by_node[side, cell]
         own = by_node[side, cell] + ((residuals - nodes[side, cell]) * slopes).sum(axis=1)
         for at in range(self._discrete, len(fits)):
@@ -194,36 +219,21 @@ class Integral:
         ):
             drawn = mean[:, None] + nodes[sides, :, at]
             if number.within:
-                only = number.within.only_values[sides, None]
-                drawn = np.where(np.isnan(only), drawn, only)
+                drawn = number.within.held(drawn, sides[:, None])
             values.append(drawn.ravel())
         return self.outcome.features.at(self._setting(a, values), np.repeat(patterns.rows, count))
 
-    def _nodes_of(self, fold: Fold, fits: Sequence[Any], a: int) -> _Nodes:
-        """From group a's training rows. A side that has none keeps one node, with no residual."""
+    def _donors(self, fold: Fold, fits: Sequence[Any], a: int) -> Donors:
+        """Group a's training rows."""
         donors = np.flatnonzero((self._groups == a) & (fold.weights > 0))
         require_weight(fold.weights[donors])
-        residuals = np.zeros((len(donors), len(fits) - self._discrete))
+        residuals = np.zeros((len(donors), self._numbers))
         for column, (model, fit) in enumerate(
             list(zip(self.models, fits, strict=True))[self._discrete :]
         ):
             own = model.target[donors] - fit(model.features.values[donors])
             residuals[:, column] = own if model.rows is None else own * model.rows[donors]
-        side, cell = np.zeros((2, len(donors)), np.intp)
-        if self._sides:
-            side = self._sides.codes[donors]
-        count = len(self._sides.labels) if self._sides else 1
-        points = np.zeros((count, self._nodes, residuals.shape[1]))
-        mass = np.zeros((count, self._nodes))
-        mass[:, 0] = 1
-        for code in np.unique(side):
-            rows = side == code
-            cell[rows], nodes, shares = condense(
-                residuals[rows], fold.weights[donors[rows]], self._nodes
-            )
-            points[code, : len(shares)], mass[code, : len(shares)] = nodes, shares
-        used = cell.max() + 1
-        return _Nodes(points[:, :used], mass[:, :used], donors, residuals, side, cell)
+        return Donors.of(donors, residuals, fold.weights[donors], self._sides, self._nodes)
 
 
 def _averaged(values: Array, mass: Array) -> Array:

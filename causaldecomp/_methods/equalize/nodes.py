@@ -1,41 +1,70 @@
 """Stands a few weighted nodes in for many points, to integrate over."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..._types import Array
 
 
 def condense(points: Array, weights: Array, most: int) -> tuple[Array, Array, Array]:
-    """Each point's cell, and the cells' nodes and masses, with the points' mean and covariance.
-
-    Cells are halved at their mean along their widest axis, so the nodes depend on neither the
-    order of the points nor whether a weight stands for repeated points.
-    """
-    weights = weights / weights.sum()
-    cell = np.zeros(len(points), dtype=np.intp)
+    """Each point's cell, and the cells' nodes and masses, with the points' mean and covariance."""
     if not points.shape[1]:
-        return cell, np.zeros((1, 0)), np.ones(1)
-    mean = weights @ points
-    unit = np.sqrt(weights @ (points - mean) ** 2) + 1e-300
-    scaled = (points - mean) / unit
-
-    def means(values: Array) -> Array:
-        sums = [np.bincount(cell, weights * column) for column in values.T]
-        return np.asarray(np.array(sums).T / np.bincount(cell, weights)[:, None])
-
-    for _ in range(int(np.log2(most))):
-        offsets = scaled - means(scaled)[cell]
-        axis = means(offsets**2).round(9).argmax(axis=1)
-        upper = offsets[np.arange(len(cell)), axis[cell]] > 1e-9
-        cell = np.unique(2 * cell + upper, return_inverse=True)[1]
-    nodes, mass = means(scaled), np.bincount(cell, weights)
-
-    def power(values: Array, shares: Array, exponent: float) -> Array:
-        spread, axes = np.linalg.eigh(values.T @ (values * shares[:, None]))
-        return np.asarray(
-            (axes[:, spread > 1e-9] * spread[spread > 1e-9] ** exponent) @ axes[:, spread > 1e-9].T
-        )
-
+        return np.zeros(len(points), dtype=np.intp), np.zeros((1, 0)), np.ones(1)
+    cells = _Cells.of(points, weights, most)
+    nodes, mass = cells.means(cells.scaled), np.bincount(cells.cell, cells.weights)
     # Averaging within cells loses some variance; this puts it back.
-    nodes = nodes @ power(nodes, mass, -0.5) @ power(scaled, weights, 0.5)
-    return cell, mean + nodes * unit, mass
+    nodes = nodes @ _power(nodes, mass, -0.5) @ _power(cells.scaled, cells.weights, 0.5)
+    return cells.cell, cells.mean + nodes * cells.unit, mass
+
+
+def typical_points(points: Array, weights: Array, most: int) -> tuple[Array, Array]:
+    """Each point's cell, and the place of each cell's point that is nearest its mean."""
+    varies = np.ptp(points, axis=0) > 1e-9 * np.abs(points).max(axis=0)  # beyond rounding error
+    if not varies.any():
+        return np.zeros(len(points), np.intp), np.zeros(1, np.intp)
+    cells = _Cells.of(points[:, varies], weights, most)
+    distances = (cells.offsets() ** 2).sum(axis=1).round(9)
+    order = np.lexsort([*cells.scaled.round(9).T, distances, cells.cell])
+    return cells.cell, order[np.unique(cells.cell[order], return_index=True)[1]]
+
+
+class _Cells(NamedTuple):
+    """They are halved at their mean along their widest axis.
+
+    So they depend on neither the order of the points nor whether a weight stands for repeated ones.
+    """
+
+    cell: Array
+    scaled: Array
+    weights: Array
+    mean: Array
+    unit: Array
+
+    @classmethod
+    def of(cls, points: Array, weights: Array, most: int) -> "_Cells":
+        weights = weights / weights.sum()
+        mean = weights @ points
+        unit = np.sqrt(weights @ (points - mean) ** 2) + 1e-300
+        cells = cls(np.zeros(len(points), np.intp), (points - mean) / unit, weights, mean, unit)
+        for _ in range(int(np.log2(most))):
+            offsets = cells.offsets()
+            axis = cells.means(offsets**2).round(9).argmax(axis=1)
+            upper = offsets[np.arange(len(points)), axis[cells.cell]] > 1e-9
+            cells = cells._replace(cell=np.unique(2 * cells.cell + upper, return_inverse=True)[1])
+        return cells
+
+    def means(self, values: Array) -> Array:
+        sums = [np.bincount(self.cell, self.weights * column) for column in values.T]
+        return np.asarray(np.array(sums).T / np.bincount(self.cell, self.weights)[:, None])
+
+    def offsets(self) -> Array:
+        """Each point's, from its cell's mean."""
+        return np.asarray(self.scaled - self.means(self.scaled)[self.cell])
+
+
+def _power(values: Array, shares: Array, exponent: float) -> Array:
+    """Of their covariance."""
+    spread, axes = np.linalg.eigh(values.T @ (values * shares[:, None]))
+    axes = axes[:, spread > 1e-9]
+    return np.asarray((axes * spread[spread > 1e-9] ** exponent) @ axes.T)

@@ -1,7 +1,7 @@
-"""Confounders that a model cuts at a value which many rows have, as in `x + I(x > 0)`.
+"""Confounders that a model cuts, as in `x + I(x > 0)`.
 
-A mean plus a residual never lands on that value, and so falls on the wrong side of the cut. The
-side is therefore a discrete confounder of its own, and the numbers are drawn given it.
+A mean plus a residual never lands on a value that many rows have, and a few nodes cannot follow a
+jump. The side is therefore a discrete confounder of its own, and numbers are drawn given it.
 """
 
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..._formula.counterfactuals import Setting
-from ..._formula.grammar import Factor, Terms, factors_of
+from ..._formula.grammar import Factor, Term, Terms, factors_of
 from ..._formula.levels import levels_of
 from ..._formula.variables import Variables, is_labels
 from ..._nuisance.learner import kind_of
@@ -18,7 +18,7 @@ from ..._types import Array
 from .confounders import Confounder, WithinSides
 
 _LEAST_SHARE = 0.005
-"""Of the rows, what a number's commonest value must have, or the level that a flag marks."""
+"""Of the rows, what the level that a flag marks must have."""
 _LEAST_FLAGGED = 10
 _MOST_SCORES = 10
 
@@ -90,13 +90,14 @@ def _apart(variables: Variables, confounder: Confounder, terms: Terms) -> list[C
     uses = [factor for factor in factors_of(terms) if variables.columns_of([factor]) & column]
     alone = [factor for factor in uses if variables.columns_of([factor]) == column]
     cuts = [f for f in alone if not f.is_column and _is_a_cut(variables[f], confounder.values)]
-    if not any(_varies(variables[cut]) for cut in cuts) or not _has_ties(confounder.values):
+    if not any(_varies(variables[cut]) for cut in cuts):
         return [confounder]
     sides, smooth = Sides(variables, cuts), [factor for factor in uses if factor not in cuts]
     if not any(_varies(variables[factor]) for factor in smooth):
         return [sides]
     is_one_term = len(smooth) == 1 and smooth[0] in alone and variables[smooth[0]].ndim == 1
-    return [sides, Confounder(variables, smooth[0], terms) if is_one_term else confounder]
+    number = smooth[0] if is_one_term else confounder.factor
+    return [sides, Confounder(variables, number, tuple(map(Term.of, smooth)))]
 
 
 def _joint(variables: Variables, cuts: Sequence[Factor]) -> Factor:
@@ -117,11 +118,6 @@ def _is_a_cut(values: Array, number: Array) -> bool:
 
 def _varies(values: Array) -> bool:
     return bool((values != values[0]).any())
-
-
-def _has_ties(values: Array) -> bool:
-    counts = np.unique(values, return_counts=True)[1]
-    return bool(counts.max() >= max(2, _LEAST_SHARE * len(values)))
 
 
 def _is_a_flag(confounder: Confounder, numbers: Sequence[Confounder]) -> bool:
