@@ -62,6 +62,8 @@ class NuisanceModels(ABC):
         self.declared: list[Model] = []
         self.notes: list[Note] = []
         self.needed_levels: list[NeededLevels] = []
+        self.partly_fitted: set[str] = set()
+        """The factors that a model lacks some levels of, as it need not predict for those."""
         self.replaced_terms: dict[str, Terms] = {}
         """By role, those of a model for which the user gave predictions."""
         self._features: dict[Hashable, Features] = {}

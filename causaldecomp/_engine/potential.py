@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._formula.counterfactuals import as_in
-from .._formula.grammar import Terms
+from .._formula.grammar import Term, Terms, factors_of
 from .._formula.levels import Levels
 from .._formula.variables import is_labels
 from .._inference.traced import as_columns, plain
@@ -51,6 +51,12 @@ class OutcomeByLevel:
             if model.supplied is not None:
                 return
             self._at = [self._features_at(models, model, code) for code in self.codes]
+            if not rows.all():
+                columns = roles.columns_of(roles.explaining)
+                of_it = (
+                    f for f in factors_of(own or ()) if columns >= roles.columns_of([Term.of(f)])
+                )
+                models.partly_fitted |= {factor.label for factor in of_it}
             if not has_treatment:
                 models.notes.append(
                     Note(

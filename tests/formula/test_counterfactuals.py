@@ -168,3 +168,15 @@ def test_further_predictors_of_the_outcome_are_not():
         data = people(300, seed).assign(rare=lambda r: r.index % 100 == 0, x2=lambda r: r.x**2)
         data["wait"] = np.where(data.c > 1, np.inf, data.c)
         assert not extra_terms(cd.decompose, data, "d + g + x + m + rare + x2 + pmin(wait, 1)")
+
+
+def test_a_level_that_needs_no_prediction_leaves_nothing_undetermined():
+    data = people().assign(t=lambda rows: rows.d * (1 + rows.index % 3), z=lambda rows: rows.y > 3)
+    calls = [
+        (cd.slopes, "z ~ d | c | x", "d * (c + I(c^2) + x)", {"thesis": "transition"}),
+        (cd.heterogeneity, "y ~ t | g | x", "factor(t) * (g + x)", {"arms": ([1, 2], [0])}),
+    ]
+    for method, formula, terms, options in calls:
+        fit = method(formula, data, formulas={"outcome": terms}, **options)
+        assert_same(fit, method(formula, data, **options), 1e-6)
+        assert NoteKind.UNDETERMINED not in {note.kind for note in fit._record.notes}

@@ -60,7 +60,7 @@ def fitting_troubles(log: Log, models: NuisanceModels, lacking: Set[str]) -> lis
                 text += " Compare with another clip=, or restrict the rows with subset=."
             serious = models.options.clip is None and count > models.sample.size / 4
             notes.append(Note(NoteKind.CLIPPED, text, serious, name))
-    notes += _undetermined_terms(log, lacking)
+    notes += _undetermined_terms(log, lacking | models.partly_fitted)
     if log.without_link:
         text = (
             f"The {listing(sorted(log.without_link), quote=False)} has no solution with a logit "
