@@ -102,3 +102,14 @@ def test_imputations_may_be_cut_differently():
     pooled = fit(frames)
     np.testing.assert_allclose(pooled.params, (alone[0].params + alone[1].params) / 2)
     assert np.isfinite(pooled.tests().p_value).all()
+
+
+def test_few_effective_rows_are_still_cut():
+    data = doses(400).assign(w=np.random.default_rng(1).lognormal(size=400))
+    assert fit(data, weights="w").bse["average_targeting"] > 0
+
+
+def test_arms_of_one_bin_each_are_warned_of_though_the_rows_show_no_bias():
+    (text,) = coarse(fit(doses(500, shift=0), bins=1))
+    assert "zero by construction" in text
+    assert not coarse(fit(doses(500).assign(t=lambda rows: 5.0 * (rows.t > 0))))

@@ -20,6 +20,7 @@ from ..._types import Array
 TREATED, CONTROL, NEITHER = 0, 1, 2
 _ATOM = 0.05
 _MOST_BINS, _MOST_BINS_FOR_PREDICTIONS = 40, 20
+_FEW_BINS = 3
 _ROWS_FOR_A_CELL = 20
 _ROWS_FOR_A_COEFFICIENT = 10
 _FEWEST_ROWS = 5
@@ -119,7 +120,7 @@ class _Default:
         )
         self._shares = masses / masses.sum(axis=0)
         self._squared_shares = squares / masses.sum(axis=0) ** 2
-        self._are_unequal = any(
+        self._counts_effective_rows = any(
             own.sum() > _VERY_UNEQUAL * effective_count(sample.weights[own]) for own in groups
         )
         self._coefficients = len(sample.groups.labels) + sum(
@@ -137,24 +138,31 @@ class _Default:
         """For each distinct dose, a number that those of one version share."""
         doses, piece = self._doses, np.zeros(len(self._rows), dtype=int)
         atoms = [np.array([at]) for at in np.flatnonzero(doses.atoms)]
+        most = min(_MOST_BINS, _limits.MULTINOMIAL_COEFFICIENTS // self._coefficients - len(atoms))
+        bins = self._cut(most)
+        if self._counts_effective_rows and len(bins) < _FEW_BINS:
+            self._counts_effective_rows = False  # thin bins mislead less than so few
+            bins = self._cut(min(most, _FEW_BINS))
+        for number, members in enumerate(self._without_thin([*atoms, *bins])):
+            piece[members] = number
+        return piece
+
+    def _cut(self, most: int) -> list[Array]:
+        doses = self._doses
         bins = [
             np.flatnonzero(~doses.atoms & (doses.arm == side))
             for side in np.unique(doses.arm[~doses.atoms])
         ]
         # With the cube root of the rows, the bias falls faster than the standard error.
         to_cut = np.flatnonzero(~doses.atoms & (doses.arm != NEITHER))
-        rows = self._rows_up_to(to_cut)[-1:].sum()
-        room = _limits.MULTINOMIAL_COEFFICIENTS // self._coefficients - len(atoms)
-        count = min(math.ceil(rows ** (1 / 3)), _MOST_BINS, room)
+        count = min(math.ceil(self._rows_up_to(to_cut)[-1:].sum() ** (1 / 3)), most)
         cuts = [self._best_cut(each) for each in bins]
         while len(bins) < count and max(cuts)[0] > 0:
             best = cuts.index(max(cuts))
             halves = np.split(bins.pop(best), [cuts.pop(best)[1]])
             bins += halves
             cuts += map(self._best_cut, halves)
-        for number, members in enumerate(self._without_thin([*atoms, *self._settled(bins)])):
-            piece[members] = number
-        return piece
+        return self._settled(bins)
 
     def _settled(self, bins: list[Array]) -> list[Array]:
         """Move each edge to its best place between its neighbours.
@@ -197,7 +205,7 @@ class _Default:
     def _rows_up_to(self, members: Array) -> Array:
         """What each group's rows count as, with the first dose, the first two and so on."""
         rows = np.cumsum(self._rows[members], axis=0)
-        if not self._are_unequal:
+        if not self._counts_effective_rows:
             return rows
         shares = np.cumsum(self._shares[members], axis=0)
         squares = np.cumsum(self._squared_shares[members], axis=0)

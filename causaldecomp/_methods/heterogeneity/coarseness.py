@@ -1,6 +1,6 @@
 """The bias that bins leave where the groups' doses differ within them."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,6 +32,22 @@ class Bins:
         self, pair: tuple[int, int], shares: Mapping[int, float], terms: Mapping[str, Estimate]
     ) -> list[Note]:
         """`shares` has each version's share of its arm, negative in the control arm."""
+        return self._of_bias(pair, shares, terms) or self._of_whole_arms(shares)
+
+    def _of_whole_arms(self, codes: Collection[int]) -> list[Note]:
+        """There targeting is zero with no error, whatever the rows can show of a bias."""
+        if len(codes) > 2 or not any(np.ptp(self.doses[self.versions.codes == c]) for c in codes):
+            return []
+        text = (
+            f"Each arm is a single bin of {self.versions.name}, so the targeting terms are zero by "
+            "construction, and any targeting passes for effect heterogeneity. If the rows allow, "
+            "give bins= a count that splits an arm."
+        )
+        return [Note(NoteKind.COARSE_BINS, text)]
+
+    def _of_bias(
+        self, pair: tuple[int, int], shares: Mapping[int, float], terms: Mapping[str, Estimate]
+    ) -> list[Note]:
         bias = total(share * self._gap(code, pair) for code, share in shares.items())
         size = abs(bias.value)
         if size <= max(_EVIDENT * self.sample.rough_error(bias), 1e-9 * self.sample.outcome.std()):
