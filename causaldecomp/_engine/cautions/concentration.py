@@ -146,8 +146,8 @@ def thin_spreads(thin: Thin) -> list[Note]:
         return []
     text = (
         f"The standard error of {listed(spreads)} comes mostly from the outcome's few extremes. "
-        "Such an interval may cover only about 90% of the time, so don't rely on a p-value near "
-        "your threshold."
+        "Such an interval may cover only about 90% of the time, or less under very unequal "
+        "weights, so don't rely on a p-value near your threshold."
     )
     return [Note(NoteKind.THIN_SPREAD, text, serious=False)]
 
