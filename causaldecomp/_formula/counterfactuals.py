@@ -17,7 +17,7 @@ _ROWS_COMPUTED_AGAIN = 200
 
 
 class Undetermined(NamedTuple):
-    """Columns that vary among the `rows` with some level, as years do among graduates."""
+    """The columns behind the level of some `rows`, where that does not tell each one's value."""
 
     example: Mapping[str, Any]
     """Their values in one such row."""
@@ -42,17 +42,21 @@ class Setting:
 
 
 def as_in(variables: Variables, factors: Sequence[Factor], rows: Array) -> Setting:
-    """The setting that gives everyone the level of `factors` that `rows` share."""
+    """The setting that gives everyone the level of `factors` that `rows` share.
+
+    One of several columns behind a level is never set by itself, as it may be a covariate too.
+    """
     first, places = [int(np.argmax(rows))], np.flatnonzero(rows)
-    names = variables.columns_of(factors)
-    shared = {name: pd.Series(variables.columns[name].array.take(places)) for name in names}
-    fixed = {name for name, values in shared.items() if values.nunique() == 1}
-    example = {name: variables.columns[name].array[first] for name in names}
-    return Setting(
-        {factor: variables[factor][first] for factor in factors},
-        {name: example[name] for name in fixed},
-        (Undetermined(example, places),) if names - fixed else (),
-    )
+    setting = Setting({factor: variables[factor][first] for factor in factors})
+    for factor in factors:
+        names = variables.columns_of([factor])
+        example = {name: variables.columns[name].array[first] for name in sorted(names)}
+        shared = (pd.Series(variables.columns[name].array.take(places)) for name in names)
+        if len(names) > 1 or any(values.nunique() > 1 for values in shared):
+            setting |= Setting(undetermined=(Undetermined(example, places),))
+        else:
+            setting |= Setting(columns=example)
+    return setting
 
 
 def under(variables: Variables, factor: Factor, setting: Setting, rows: Array | None) -> Values:

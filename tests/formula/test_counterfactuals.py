@@ -180,3 +180,57 @@ def test_a_level_that_needs_no_prediction_leaves_nothing_undetermined():
         fit = method(formula, data, formulas={"outcome": terms}, **options)
         assert_same(fit, method(formula, data, **options), 1e-6)
         assert NoteKind.UNDETERMINED not in {note.kind for note in fit._record.notes}
+
+
+@pytest.mark.parametrize("first", [0, 1])
+@pytest.mark.parametrize(
+    ("method", "formula", "options"),
+    [
+        (cd.equalize, "y ~ m | {} + c | x + d", {"estimator": "regression"}),
+        (cd.equalize, "y ~ m | {} + c + d | x", {"estimator": "regression"}),
+        (cd.kob, "y ~ x + d | {}", {"estimator": "regression", "reference": "pooled"}),
+        (cd.decompose, "y ~ I(m > 1) | {} + d | x", {}),
+    ],
+)
+def test_a_covariate_that_helps_define_the_group_is_not_set(method, formula, options, first):
+    data = people().sort_values("d", ascending=not first)
+    data = data.assign(both=(data.g & data.d) > 0, either=(data.g | data.d) > 0)
+    for typed, stored in (("I(g & d)", "both"), ("I(g | d)", "either")):
+        assert_same(*(method(formula.format(g), data, **options) for g in (typed, stored)), 1e-6)
+
+
+def test_nor_is_one_that_shares_a_column_with_intersectional_groups():
+    data = people().assign(product=lambda rows: rows.x * rows.d)
+    options = {"estimator": "regression", "reference": "pooled", "groups": ("g=0 d=1", "g=0 d=0")}
+    fits = (cd.kob(f"y ~ c + {term} | g:d", data, **options) for term in ("I(x * d)", "product"))
+    assert_same(*fits)
+
+
+def test_nor_is_one_that_a_binned_dose_is_divided_by():
+    data = people().assign(spent=lambda r: r.d * np.exp(r.c), pupils=lambda r: np.exp(r.x / 3))
+    data["dose"] = data.spent / data.pupils
+    fits = (
+        cd.heterogeneity(
+            f"y ~ {dose} | g | pupils",
+            data,
+            arms=("> 0", "== 0"),
+            formulas={"outcome": f"{dose} * g + pupils + I({dose}^2)"},
+        )
+        for dose in ("I(spent / pupils)", "dose")
+    )
+    assert_same(*fits)
+
+
+def test_a_baseline_covariate_made_from_a_confounder_is_its_own_benchmark():
+    data = people().assign(large=lambda rows: rows.x > 2)
+    typed, stored = (
+        cd.equalize(f"y ~ m | g + {cut} | x + c", data).sensitivity().benchmarks
+        for cut in ("I(x > 2)", "large")
+    )
+    np.testing.assert_allclose(typed["beta"], stored["beta"])
+
+
+def test_a_product_made_beforehand_is_warned_of_among_the_covariates_too():
+    data = people().assign(made=lambda rows: rows.d * rows.c)
+    fit = cd.decompose("y ~ d | g | c + made", data, formulas={"outcome": "d + g + c + made"})
+    assert "made in formulas['outcome'] looks as if" in str(fit).replace("\n ", "")

@@ -24,9 +24,9 @@ _EXPECTED_OFF = 12
 
 
 def premade_columns(sample: Sample, role: str, treatment: Levels) -> list[Note]:
-    """Among those that only the formula for `role` has. The propensity model shows the others."""
+    """Among those of the user's formula for `role`."""
     roles = sample.roles
-    known = sample.columns_of([*roles.explaining, roles.group, *roles.within, *roles.adjusting])
+    known = sample.columns_of([*roles.explaining, roles.group])
     used = sample.columns_of(roles.overrides.get(role, ()))
     if not (extra := sorted(used - known)):
         return []

@@ -231,7 +231,8 @@ class ByRegression(_Equalization):
     applies_weights = False
 
     def __init__(self, sample: Sample, options: Options, settings: None) -> None:
-        super().__init__(RegressionModels(with_others_apart(sample), options), "regression")
+        sample = with_others_apart(sample)
+        super().__init__(RegressionModels(sample, options), "regression")
         full, marginal = self.models.outcome.basis, self.models.marginal.basis
         self._confounding = np.array([t in sample.roles.adjusting for t in full.column_terms])
         self._matrix = full.raw()

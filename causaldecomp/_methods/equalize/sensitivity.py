@@ -16,6 +16,7 @@ from ..._nuisance.glm import Regression
 from ..._results.rows import per_row
 from ..._results.sensitivity import Sensitivity, Strength, benchmark_unit, linear_effects, strength
 from ..._types import Array
+from .confounders import with_others_apart
 from .models import group_contrast
 
 
@@ -73,7 +74,7 @@ class EqualizeSensitivity(Sensitivity):
 
 def _benchmarks(sample: Sample, weights: Array) -> list[tuple[Place, str, float, float]]:
     """The γ and β of each column of each covariate, as if it had not been measured."""
-    roles = sample.roles
+    sample, roles = with_others_apart(sample), sample.roles
     covariates = [term for term in union(roles.within, roles.adjusting) if len(term.factors) == 1]
     everything = union([sample.group_term], roles.explaining, covariates)
     features, gammas = linear_effects(sample, everything, sample.outcome, weights)
@@ -104,9 +105,9 @@ def _beta_weights(sample: Sample, hidden: Term, weights: Array) -> dict[tuple[in
     a confounder affects a mediator.
     """
     roles = sample.roles
-    own = roles.columns_of([hidden])
+    own = sample.columns_of([hidden])
     within, confounders = (
-        [term for term in terms if not roles.columns_of([term]) & own]
+        [term for term in terms if not sample.columns_of([term]) & own]
         for terms in (roles.within, roles.adjusting)
     )
     baseline = union([sample.group_term], within)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..._engine.sample import B, Sample
+from ..._formula.counterfactuals import Setting
 from ..._formula.grammar import Factor, Term, Terms, factors_of, union
 from ..._formula.variables import Variables, is_labels
 from ..._matrix import Matrix
@@ -30,7 +31,8 @@ class Columns:
         self.as_one_group = model.basis.values
         """The model's own features, in which a group dummy sets no row apart."""
         if sample.group_term in model.basis.terms:
-            self.as_one_group = model.basis.at(sample.as_group(B))
+            (dummy,) = sample.group_term.factors  # covariates may share a column with it
+            self.as_one_group = model.basis.at(Setting({dummy: sample.as_group(B).factors[dummy]}))
 
     @cached_property
     def matrix(self) -> Matrix:
