@@ -19,6 +19,7 @@ _STRETCHES = np.arange(HEAP_APART / 2, 1, HEAP_APART)
 _NORMAL_GRID = special.ndtri((np.arange(200) + 0.5) / 200)
 _ROWS_BEHIND_TIES = 2000
 """Few distinct values may stand for any number of rows, and are taken for at most these."""
+_MOST_COPIES = 5
 
 
 class Ordering:
@@ -73,12 +74,14 @@ class Shape:
 
     @cached_property
     def apparent_rows(self) -> float:
-        """A count of rows that is the same for integer weights as for repeated rows.
+        """A count of rows that is the same for small integer weights as for repeated rows.
 
-        It is the number of distinct values or, if those are few, one over the least mass.
+        It is the number of distinct values or, if those are few, one over the least mass. Far more
+        rows than that are no copies, but a long sample of a rounded outcome, and do count.
         """
         masses = self.mass[self.mass > 0]
-        return float(max(len(masses), min(1 / masses.min(), _ROWS_BEHIND_TIES)))
+        originals = max(len(masses), min(1 / masses.min(), _ROWS_BEHIND_TIES))
+        return float(max(originals, self.effective_rows - _MOST_COPIES * originals))
 
     @cached_property
     def spikes(self) -> tuple[float, ...]:

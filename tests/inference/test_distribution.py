@@ -122,3 +122,13 @@ def test_a_constant_has_quantiles_without_error():
     median = Distribution(Ordering(np.arange(9.0) // 5), np.arange(9) // 5).quantile(0.5)
     assert median.value == 1
     assert not scores(median, 9).any()
+
+
+def test_the_bandwidth_shrinks_on_a_long_sample_of_a_rounded_outcome():
+    """Held at that of 2,000 rows, it made the density at the 99th percentile a sixth too high."""
+    y = np.random.default_rng(0).lognormal(np.log(40), 1, 200_000).round()
+    rounded = Distribution(Ordering(y), np.ones(len(y)))
+    smoother = Window(rounded, 0.99, rounded.apparent_rows).smoother("gaussian")
+    value = rounded.value_at(0.99)
+    truth = stats.lognorm.pdf(value, 1, scale=40)
+    assert smoother.density(rounded, value).value == pytest.approx(truth, rel=0.06)
