@@ -88,7 +88,7 @@ def test_the_integral_ignores_seed_order_and_repetition():
 def test_condensed_residuals_keep_their_mean_and_covariance():
     generator = np.random.default_rng(0)
     points, weights = generator.gamma(2, size=(900, 3)) @ np.tri(3), generator.uniform(1, 3, 900)
-    _, nodes, mass = condense(points, weights, 32)
+    nodes, mass = condense(points, weights, 32)
     assert len(nodes) == 32
     np.testing.assert_allclose(mass @ nodes, np.average(points, 0, weights))
     np.testing.assert_allclose(

@@ -62,3 +62,41 @@ def test_neither_order_nor_units_nor_repeated_rows_matter(second_part):
     changed = data.assign(x2=7 - 1000 * data.x2, m=3 * data.m).sample(frac=1, random_state=0)
     assert_same(fit, cd.equalize(formula, changed, weights="w"), 1e-6)
     assert_same_estimates(fit, cd.equalize(formula, data.loc[data.index.repeat(data.w)]), 1e-6)
+
+
+def test_two_mediators_may_change_the_curve_of_a_confounder():
+    data = people(20_000).assign(m2=lambda rows: rows.z1 + rows.g)
+    data["y"] += (data.m2 * np.log(data.x1) - data.m * np.log(data.x2)) / 2
+    terms = "g * (m + m2) + (m + m2) * (x1 + np.log(x1) + x2 + np.log(x2)) + x3 + np.log(x3)"
+    fit = cd.equalize("y ~ m + m2 | g | x1 + x2 + x3", data, formulas={"outcome": terms})
+    of_a, of_b = data[data.g == 1], data[data.g == 0]
+    equalized = smf.ols(f"y ~ {terms}", data).fit().predict(of_a.assign(**of_b[["m", "m2"]].mean()))
+    assert fit.params["reduction"] == pytest.approx((of_a.y - equalized).mean(), rel=1e-6)
+
+
+def test_the_errors_are_the_bootstraps_where_the_outcome_follows_logs_of_dollars():
+    r = np.random.default_rng(2)
+    g = r.integers(2, size=5000)
+    logs = r.normal(10 - 0.4 * g, 1.5, (3, 5000))
+    m = r.normal(0.1 * logs.sum(axis=0) - 0.5 * g)
+    data = pd.DataFrame(np.exp(logs.T), columns=["x1", "x2", "x3"])
+    data = data.assign(g=g, m=m, y=r.normal(0.4 * m + 0.5 * logs.sum(axis=0), 0.5))
+    fit = cd.equalize("y ~ m | g | x1 + log(x1) + x2 + log(x2) + x3 + log(x3)", data)
+    resampled = fit.update(vcov="bootstrap", n_boot=100, progress=False)
+    assert fit.bse.to_numpy() == pytest.approx(resampled.bse.to_numpy(), rel=0.2)
+
+
+def test_a_common_pattern_does_not_rest_on_one_draw(monkeypatch):
+    """Most were born in one of 35 countries, and with ten classes there are 350 patterns."""
+    r, size = np.random.default_rng(0), 3000
+    g = 1 * (r.random(size) < 0.95)
+    country = np.where(r.random(size) < 0.8, 0, r.integers(1, 35, size))
+    data = pd.DataFrame({"g": g, "country": country, "rank": r.integers(10, size=size)})
+    data["m"] = r.normal(-0.5 * g)
+    data["event"] = r.logistic(size=size) < 0.3 * data.m + (data["rank"] - 4.5) / 3
+    formula = "event ~ m | g | factor(country) + factor(rank)"
+    drawn = cd.equalize(formula, data)
+    monkeypatch.setattr("causaldecomp._methods.equalize.joint._MOST_PATTERNS", 350)
+    enumerated = cd.equalize(formula, data)
+    assert abs(drawn.params - enumerated.params)["reduction"] < enumerated.bse["reduction"] / 20
+    assert drawn.bse.to_numpy() == pytest.approx(enumerated.bse.to_numpy(), rel=0.02)

@@ -17,8 +17,6 @@ class Donors(NamedTuple):
     share: Array
     """Each one's, of its side."""
     side: Array
-    cell: Array
-    """Each one's node."""
     nodes: Array
     """By side, node and continuous confounder."""
     mass: Array
@@ -29,24 +27,20 @@ class Donors(NamedTuple):
         cls, rows: Array, residuals: Array, weights: Array, sides: Levels | None, most: int
     ) -> "Donors":
         """A side that has none keeps one node, with no residual."""
-        cell = np.zeros(len(rows), np.intp)
-        side, count = (sides.codes[rows], len(sides.labels)) if sides else (cell.copy(), 1)
+        side = sides.codes[rows] if sides else np.zeros(len(rows), np.intp)
+        count = len(sides.labels) if sides else 1
         nodes, mass = np.zeros((count, most, residuals.shape[1])), np.zeros((count, most))
         mass[:, 0] = 1
         for code in np.unique(side):
             own = side == code
-            cell[own], points, shares = condense(residuals[own], weights[own], most)
+            points, shares = condense(residuals[own], weights[own], most)
             nodes[code, : len(shares)], mass[code, : len(shares)] = points, shares
-        share, used = weights / np.bincount(side, weights)[side], cell.max() + 1
-        return cls(rows, residuals, share, side, cell, nodes[:, :used], mass[:, :used])
+        share, used = weights / np.bincount(side, weights)[side], np.count_nonzero(mass.any(axis=0))
+        return cls(rows, residuals, share, side, nodes[:, :used], mass[:, :used])
 
-    def beyond_nodes(self) -> tuple[Array, Array]:
-        """Points and masses, laid out as the nodes', that give the donors' mean less the nodes'."""
-        counts = np.bincount(self.side, minlength=len(self.mass))
-        points = np.zeros((len(counts), counts.max(), self.nodes.shape[2]))
-        mass = np.zeros(points.shape[:2])
-        for code in np.flatnonzero(counts):
-            points[code, : counts[code]] = self.residuals[self.side == code]
-            mass[code, : counts[code]] = self.share[self.side == code]
-        of_nodes = self.mass * (counts > 0)[:, None]
-        return np.hstack([points, self.nodes]), np.hstack([mass, -of_nodes])
+    def probes(self) -> Array:
+        """By side and node: the mass, and that times each standardized number and its square."""
+        spreads = np.sqrt(self.share @ self.residuals**2) + 1e-300
+        standard = self.nodes / spreads
+        powers = np.concatenate([np.ones((*self.mass.shape, 1)), standard, standard**2], axis=2)
+        return np.asarray(self.mass[:, :, None] * powers)

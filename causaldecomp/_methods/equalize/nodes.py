@@ -7,23 +7,22 @@ import numpy as np
 from ..._types import Array
 
 
-def condense(points: Array, weights: Array, most: int) -> tuple[Array, Array, Array]:
-    """Each point's cell, and the cells' nodes and masses, with the points' mean and covariance."""
+def condense(points: Array, weights: Array, most: int) -> tuple[Array, Array]:
+    """Nodes and their masses, with the points' mean and covariance."""
     if not points.shape[1]:
-        return np.zeros(len(points), dtype=np.intp), np.zeros((1, 0)), np.ones(1)
+        return np.zeros((1, 0)), np.ones(1)
     cells = _Cells.of(points, weights, most)
     nodes, mass = cells.means(cells.scaled), np.bincount(cells.cell, cells.weights)
     # Averaging within cells loses some variance; this puts it back.
     nodes = nodes @ _power(nodes, mass, -0.5) @ _power(cells.scaled, cells.weights, 0.5)
-    return cells.cell, cells.mean + nodes * cells.unit, mass
+    return cells.mean + nodes * cells.unit, mass
 
 
 def typical_points(points: Array, weights: Array, most: int) -> tuple[Array, Array]:
     """Each point's cell, and the place of each cell's point that is nearest its mean."""
-    varies = np.ptp(points, axis=0) > 1e-9 * np.abs(points).max(axis=0)  # beyond rounding error
-    if not varies.any():
+    if not points.shape[1]:
         return np.zeros(len(points), np.intp), np.zeros(1, np.intp)
-    cells = _Cells.of(points[:, varies], weights, most)
+    cells = _Cells.of(points, weights, most)
     distances = (cells.offsets() ** 2).sum(axis=1).round(9)
     order = np.lexsort([*cells.scaled.round(9).T, distances, cells.cell])
     return cells.cell, order[np.unique(cells.cell[order], return_index=True)[1]]
