@@ -1,5 +1,7 @@
 """Rows from all along a long sample, for work that needs only some."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from ._types import Array
@@ -12,9 +14,17 @@ def spaced_places(count: int, most: int) -> Array:
     """
     if count <= most:
         return np.arange(count)
+    return _one_in_each(count, most)
+
+
+@lru_cache(maxsize=16)
+def _one_in_each(count: int, most: int) -> Array:
+    """A fit asks for the same few many times, so they are shared and cannot be changed."""
     edges = np.arange(most + 1) * count // most
     within = np.random.default_rng(0).random(most) * np.diff(edges)
-    return np.asarray(edges[:-1] + within.astype(np.intp))
+    places = np.asarray(edges[:-1] + within.astype(np.intp))
+    places.flags.writeable = False
+    return places
 
 
 def spaced(values: Array, most: int) -> Array:

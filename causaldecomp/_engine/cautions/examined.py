@@ -57,9 +57,8 @@ class Examined:
         if at not in self._on_all:
             sample, factors = self.sample, self.patterns[at].factors
             terms, everyone = tuple(map(Term.of, factors)), np.arange(sample.size)
-            made = patterns_of(
-                sample, terms, everyone, *form.covariates_of(sample, terms, everyone)
-            )
+            numbers = form.covariates_of(sample, terms, everyone)
+            made = patterns_of(sample, terms, everyone, *numbers, of_values=False)
             self._on_all[at] = next((each for each in made if each.factors == factors), None)
         return self._on_all[at]
 

@@ -119,9 +119,18 @@ class Screen:
 
 
 def patterns_of(
-    sample: Sample, terms: Terms, rows: Array, numbers: Sequence[Factor], columns: Array
+    sample: Sample,
+    terms: Terms,
+    rows: Array,
+    numbers: Sequence[Factor],
+    columns: Array,
+    *,
+    of_values: bool = True,
 ) -> list[Pattern]:
-    """`numbers` and their standardized `columns` are as `covariates_of` gives them."""
+    """`numbers` and their standardized `columns` are as `covariates_of` gives them.
+
+    Those `of_values` are the heaps and the codes.
+    """
     most_cells = len(rows) // _ROWS_FOR_A_CELL
     variables = {factor: sample.variables[factor] for factor in factors_of(terms)}
     factors = {
@@ -144,8 +153,7 @@ def patterns_of(
     )
     kinds = (
         filter(None, curves),
-        heaps,
-        codes,
+        *([heaps, codes] if of_values else []),
         _crossed(factors, most_cells),
         _sloped(factors, named),
     )
