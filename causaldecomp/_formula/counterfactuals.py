@@ -19,6 +19,7 @@ _ROWS_COMPUTED_AGAIN = 200
 class Undetermined(NamedTuple):
     """The columns behind the level of some `rows`, where that does not tell each one's value."""
 
+    factor: Factor
     example: Mapping[str, Any]
     """Their values in one such row."""
     rows: Array
@@ -53,7 +54,7 @@ def as_in(variables: Variables, factors: Sequence[Factor], rows: Array) -> Setti
         example = {name: variables.columns[name].array[first] for name in sorted(names)}
         shared = (pd.Series(variables.columns[name].array.take(places)) for name in names)
         if len(names) > 1 or any(values.nunique() > 1 for values in shared):
-            setting |= Setting(undetermined=(Undetermined(example, places),))
+            setting |= Setting(undetermined=(Undetermined(factor, example, places),))
         else:
             setting |= Setting(columns=example)
     return setting
@@ -67,35 +68,53 @@ def under(variables: Variables, factor: Factor, setting: Setting, rows: Array | 
     names = variables.columns_of([factor])
     changed = dict(setting.columns)
     for each in setting.undetermined:
-        if each.example.keys() <= names and _follows_level(variables, factor, each, setting):
+        if each.example.keys() <= names and _follows(variables, factor, each):
             changed = {**each.example, **changed}
+        elif each.example.keys() <= names and not _stands_alone(variables, factor, each):
+            raise cannot_be_set(variables, factor, each.factor)
     if not names & changed.keys():
         return variables[factor] if rows is None else variables[factor][rows]
     _check_row_by_row(variables, factor)
     return _recompute(variables, factor, changed, np.arange(size) if rows is None else rows)
 
 
-def _follows_level(
-    variables: Variables, factor: Factor, columns: Undetermined, setting: Setting
-) -> bool:
-    """Whether any row with the level can lend it those columns, as in `I((years >= 16) * x)`.
-
-    If not, it is a variable of its own where the level comes from several columns, as a sum is
-    beside a difference. But one that the other rows do not vary in is a product with the level.
-    """
-    if not factor.is_column and _comes_out_the_same(
-        variables, factor, columns.example, columns.rows
-    ):
-        return True
-    others = np.setdiff1d(np.arange(variables.size), columns.rows, assume_unique=True)
-    elsewhere = variables[factor][others]
-    if len(columns.example) > 1 and np.any(elsewhere != _spread(elsewhere[:1], len(others))):
-        return False
-    raise CausalDecompError(
-        f"{factor.label} cannot be in this model: it depends on {listing(columns.example)}, "
-        f"which changes with {listing((f.label for f in setting.factors), quote=False)} in a "
-        "way that the formula does not say. Spell the variable the same way everywhere."
+def holds(variables: Variables, factor: Factor, setting: Setting) -> bool:
+    """Whether it has inside it a level that the setting gives, and that is more than a column."""
+    names = variables.columns_of([factor])
+    return factor not in setting.factors and any(
+        _follows(variables, factor, each) or not _stands_alone(variables, factor, each)
+        for each in setting.undetermined
+        if each.example.keys() <= names
     )
+
+
+def cannot_be_set(variables: Variables, factor: Factor, level: Factor) -> CausalDecompError:
+    columns = listing(sorted(variables.columns_of([level])))
+    return CausalDecompError(
+        f"{factor.label} cannot be in this model: it depends on {columns}, which changes with "
+        f"{level.label} in a way that the formula does not say. Spell the variable the same way "
+        f"everywhere, and a product with it as {level.label}:x."
+    )
+
+
+def _follows(variables: Variables, factor: Factor, level: Undetermined) -> bool:
+    """Whether any row with the level can lend it those columns, as in `I((years >= 16) * x)`."""
+    return not factor.is_column and _comes_out_the_same(
+        variables, factor, level.example, level.rows
+    )
+
+
+def _stands_alone(variables: Variables, factor: Factor, level: Undetermined) -> bool:
+    """Whether it is a variable of its own, as a sum is beside a level that is a difference.
+
+    It is not if it has the level's code inside, or if only the rows with the level vary in it.
+    """
+    code = level.factor.key.partition("(")[2].removesuffix(")")
+    if len(level.example) == 1 or (code and code in factor.key):
+        return False
+    others = np.setdiff1d(np.arange(variables.size), level.rows, assume_unique=True)
+    elsewhere = variables[factor][others]
+    return bool(np.any(elsewhere != _spread(elsewhere[:1], len(others))))
 
 
 def _recompute(

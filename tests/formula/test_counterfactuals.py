@@ -234,3 +234,29 @@ def test_a_product_made_beforehand_is_warned_of_among_the_covariates_too():
     data = people().assign(made=lambda rows: rows.d * rows.c)
     fit = cd.decompose("y ~ d | g | c + made", data, formulas={"outcome": "d + g + c + made"})
     assert "made in formulas['outcome'] looks as if" in str(fit).replace("\n ", "")
+
+
+def with_a_span():
+    """Group 1 has 16 years or more from start to end."""
+    data = people().assign(start=lambda rows: 5 + rows.index % 7)
+    return data.assign(end=data.start + 12 + 4 * data.g + data.index % 4)
+
+
+@pytest.mark.parametrize("inside", ["end - start >= 16", "end - start > 15"])
+def test_a_group_of_two_columns_is_set_inside_a_confounders_term(inside):
+    data = with_a_span()
+    fit = cd.equalize(f"y ~ m | I(end - start >= 16) + c | x + I(({inside}) * x)", data)
+    assert_same(fit, equalized("x + I(g * x)", data))
+
+
+@pytest.mark.parametrize(
+    ("rest", "term"),
+    [
+        ("+ start | x", "ifelse(end - start >= 16, start, -start)"),
+        ("| x + start", "I((end - start >= 16) * x)"),
+    ],
+)
+def test_a_term_that_needs_the_groups_columns_twice_over_is_refused(rest, term):
+    own = {"outcome": f"I(end - start >= 16) * m + x + start + {term}"}
+    with refused(r"a product with it as I\(end - start >= 16\):x"):
+        cd.equalize(f"y ~ m | I(end - start >= 16) {rest}", with_a_span(), formulas=own)

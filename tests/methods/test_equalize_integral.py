@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
-from helpers import assert_same, assert_same_estimates
+from helpers import assert_same, assert_same_estimates, numerical_errors
 
 import causaldecomp as cd
 
@@ -100,3 +100,13 @@ def test_a_common_pattern_does_not_rest_on_one_draw(monkeypatch):
     enumerated = cd.equalize(formula, data)
     assert abs(drawn.params - enumerated.params)["reduction"] < enumerated.bse["reduction"] / 20
     assert drawn.bse.to_numpy() == pytest.approx(enumerated.bse.to_numpy(), rel=0.02)
+
+
+def test_a_stray_code_in_a_confounder_leaves_the_errors_the_derivatives():
+    data = people(150).assign(w=1.0)
+    data.loc[data.index[data.g == 1][0], "z1"] = 9999
+
+    def call(data):
+        return cd.equalize("event ~ m | g + c | z1", data, weights="w")
+
+    np.testing.assert_allclose(call(data).bse, numerical_errors(call, data), rtol=0.02)

@@ -35,6 +35,8 @@ class Average:
             typical = self.typical(rows)
             missed = self._missed_by_nodes(typical.rows)[:, None]
             found[rows] += typical.looked_up(missed, rows, np.zeros_like(rows))
+            if self._model.kind == "binary" and not self._model.is_least_squares:
+                found = found.clip(0, max(self._profiles[:, 0].max(), 1))  # above 1 only if Poisson
         return found
 
     def at_nodes(self, patterns: Patterns) -> tuple[Matrix, Array, Array]:

@@ -20,7 +20,8 @@ from .typical import Typical
 _OUTCOME = -1
 """Its place among the fits, after the confounders'."""
 _STEP = 1e-3
-"""In a number's standard deviations. A finer one would meet a jump too seldom to show its slope."""
+"""Of a number's spread. A finer one would meet a jump too seldom to show its slope."""
+_TIED = 1e-9
 
 
 def error_of(
@@ -86,7 +87,7 @@ class _Gradients:
         average, joint, donors = self._average, self._joint, self._joint.donors
         values, of_donors = np.zeros(len(donors.rows)), np.zeros(donors.residuals.T.shape)
         tables = np.zeros((joint.numbers, *masses.shape))
-        steps = _STEP * donors.residuals.std(axis=0) + 1e-12
+        steps = _STEP * _spreads(donors.residuals) + 1e-12
         for patterns, runs in joint.by_side(typical.rows):
             place = typical.cell[patterns.rows], joint.kind_of(patterns)
             of_kinds = np.zeros_like(masses)
@@ -108,3 +109,10 @@ class _Gradients:
 
     def _add(self, at: int, features: Matrix, sensitivity: Array) -> None:
         self._gradients[at] += self._fits[at].gradient(features, sensitivity)
+
+
+def _spreads(residuals: Array) -> Array:
+    """Each column's between its quartiles, which a stray code does not stretch, if they differ."""
+    lower, upper = np.quantile(residuals, [0.25, 0.75], axis=0)
+    whole = residuals.std(axis=0)
+    return np.where(upper - lower > _TIED * whole, upper - lower, whole)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..._engine.models import NuisanceModels
 from ..._engine.sample import Sample
-from ..._formula.counterfactuals import Setting, under
+from ..._formula.counterfactuals import Setting, as_in, cannot_be_set, holds, under
 from ..._formula.grammar import Factor, Term, Terms, factors_of, union
 from ..._formula.levels import Levels, levels_of
 from ..._formula.variables import Variables, is_labels
@@ -93,16 +93,33 @@ def with_others_apart(sample: Sample) -> Sample:
     So does `I(debt / income)` beside a confounder income, or `I(age > 40)` beside age.
     """
     roles, variables = sample.roles, sample.variables
-    drawn = sample.columns_of(roles.adjusting)
-    for factor in factors_of([roles.group, *roles.within]):
+    drawn = sample.columns_of(roles.adjusting) - _kept_with_the_group(sample)
+    for factor in factors_of(roles.within):
         names = variables.columns_of([factor])
-        is_group = factor in roles.group.factors  # its column is set with it, or else refused
-        if len(names) == 1 and names <= drawn and (is_group or _reveals(variables, factor, *names)):
+        if len(names) == 1 and names <= drawn and _reveals(variables, factor, *names):
             drawn -= names
     for factor in factors_of([roles.group, *roles.within, *roles.explaining]):
         if variables.columns_of([factor]) & drawn:
             variables = variables.with_column_for(factor)
     return replace(sample, variables=variables)
+
+
+def _kept_with_the_group(sample: Sample) -> set[str]:
+    """The columns that are set with it: its only one, or those that a term needs to compute it."""
+    roles, variables, kept = sample.roles, sample.variables, set[str]()
+    used = factors_of([*roles.adjusting, *roles.overrides.get("outcome", ())])
+    for part in roles.group.factors:
+        names = variables.columns_of([part])
+        if len(names) > 1:
+            setting = as_in(variables, [part], sample.in_group(sample.pairs[0][0]))
+            holders = [factor for factor in used if holds(variables, factor, setting)]
+            if not holders:
+                continue
+            others = (f for f in factors_of(roles.adjusting) if f != part and f not in holders)
+            if variables.columns_of(others) & names - sample.columns_of(roles.within):
+                raise cannot_be_set(variables, holders[0], part)
+        kept |= names
+    return kept
 
 
 def _reveals(variables: Variables, factor: Factor, column: str) -> bool:
