@@ -18,6 +18,7 @@ from ..._types import Array
 from ..sample import Sample
 from . import form, spelling
 from .added import Added, InOneGroup
+from .jumps import with_its_jump
 from .lopsided import Candidate
 from .patterns import Part
 from .search import Search
@@ -67,19 +68,19 @@ class Imbalanced:
             return []
         names, columns = self._likeliest(other.scores)
         critical = form.critical_statistic(_OF_THE_OUTCOME, self.count)
-        found = []
+        found, sample = [], self._examined.sample
         in_both = zip(names, own.each_added(columns), other.each_added(columns), strict=True)
         for term, ours, theirs in in_both:
             precision = math.hypot(1 / ours.error, 1 / theirs.error)
             gap = Estimate.of(float(imbalance @ ours.effect), imbalance * ours.effect)
-            if precision and is_beyond_chance(self._examined.sample, gap):
+            if precision and is_beyond_chance(sample, gap):
                 score = ours.statistic / ours.error + theirs.statistic / theirs.error
                 likely = _likely_coefficient(ours, theirs)
                 bias = abs(gap.value * likely) if likely * score > 0 else 0.0
                 noise, is_shown = abs(gap.value) / precision, abs(score) / precision > critical
-                found.append(
-                    Tried(spelling.advised(term, self._examined.sample), bias, noise, is_shown)
-                )
+                named = spelling.advised(term, sample)
+                named = with_its_jump(named, sample) if is_shown and bias else named
+                found.append(Tried(named, bias, noise, is_shown))
         return found
 
     def _likeliest(self, scores: Array) -> tuple[list[str], Array]:

@@ -21,6 +21,7 @@ from ..sample import Sample
 from . import form
 from .examined import Examined, Side, normal
 from .form import Fitted
+from .jumps import with_its_jump
 from .lopsided import (
     PLAIN_STATISTIC,
     Candidate,
@@ -135,10 +136,10 @@ class Search:
 
     def _advised(self, term: str, outcome: Side) -> str:
         """A heap can pass for a curve, which would then hide much of it but not end its bias."""
-        examined = self.examined
+        examined, sample = self.examined, self.examined.sample
         places = (at for at in examined.heaps_under(term) if outcome.patterns[at] > _PATTERN_SCREEN)
         heaps = (examined.patterns[at].term for at in places)
-        return " + ".join([advised(term, examined.sample), *heaps])
+        return " + ".join([with_its_jump(advised(term, sample), sample), *heaps])
 
     def _of_products(
         self, outcome: Side, least: float, settled: Container[str]

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._engine.cautions import form, spelling
+from ..._engine.cautions.jumps import with_its_jump
 from ..._engine.overlap import Overlap
 from ..._engine.sample import Sample
 from ..._formula.grammar import Term, Terms, factors_of
@@ -154,7 +155,9 @@ def _variance(values: Array, shares: Array) -> float:
 def _note(sample: Sample, columns: Columns, miss: _Miss, bias: float) -> Note:
     term = spelling.advised(miss.shape.term, sample)
     is_new = miss.shape.complexity or columns.is_heap[miss.shape.places[0]]
-    if not (is_shared := miss.is_shared and is_new):
+    if is_shared := miss.is_shared and is_new:
+        term = with_its_jump(term, sample)
+    else:
         term = spelling.by_group(sample.roles.group, term)
     advice = how_to_add(sample, term, columns.part(miss.shape.places) if is_shared else None)
     text = (

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._engine.cautions import form, spelling
+from ..._engine.cautions.jumps import with_its_jump
 from ..._engine.sample import Sample
 from ..._inference.estimate import Estimate
 from ..._matrix import Matrix
@@ -199,7 +200,7 @@ def _note(
     of_terms, advice = blame[:-1], "Use"
     if (of_terms > 0).any():
         worst = int(of_terms.argmax())
-        term = spelling.advised(candidates.terms[worst], sample)
+        term = with_its_jump(spelling.advised(candidates.terms[worst], sample), sample)
         fits = "would fit" if is_sure[worst] else "would probably fit"
         fault = f"{fits} better with {term}, on which the groups differ"
         part = candidates.part_of(worst)

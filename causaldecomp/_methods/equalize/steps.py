@@ -13,6 +13,7 @@ from scipy import special
 
 from ..._engine.cautions import form, spelling
 from ..._engine.cautions.coded import is_beyond_a_curve, possible_codes
+from ..._engine.cautions.jumps import with_its_jump
 from ..._engine.cautions.untested import untested_term
 from ..._engine.overlap import Overlap
 from ..._engine.sample import Sample
@@ -77,8 +78,9 @@ def notes_on(
         place = "beside the mediator" if bend.is_added else "in the mediator's place"
         advice = f"Write it {place}{where}"
         if chi_square > critical and bias > LARGE_BIAS * error:
+            term = with_its_jump(bend.term, sample)
             text = (
-                f"The outcome model would fit better with {bend.term}: the outcome and the "
+                f"The outcome model would fit better with {term}: the outcome and the "
                 "groups' shares both have steps or bends. That biases the reduction by "
                 f"about {roughly(bias)}, which the intervals do not allow for. {advice}, or use "
                 'estimator="dr", learner="gbm".'
