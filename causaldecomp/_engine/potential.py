@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._formula.counterfactuals import as_in
-from .._formula.grammar import Term, Terms, factors_of
+from .._formula.grammar import Terms, factors_of
 from .._formula.levels import Levels
 from .._formula.variables import is_labels
 from .._inference.traced import as_columns, plain
@@ -42,7 +42,9 @@ class OutcomeByLevel:
         self.labels: list[Any] = [treatment.labels[code] for code in self.codes]
         own = roles.overrides.get(role)
         models.notes += premade_columns(sample, role, treatment)
-        has_treatment = roles.columns_of(own or ()) >= roles.columns_of(roles.explaining)
+        needed, used = roles.columns_of(roles.explaining), factors_of(own or ())
+        of_treatment = [f for f in used if sample.variables.columns_of([f]) >= needed]
+        has_treatment = bool(of_treatment)
         rows = np.isin(treatment.codes, self.codes)
         self._at: list[Matrix] | None = None
         if role in sample.supplied or has_treatment or (own is not None and formula_is_whole):
@@ -52,11 +54,7 @@ class OutcomeByLevel:
                 return
             self._at = [self._features_at(models, model, code) for code in self.codes]
             if not rows.all():
-                columns = roles.columns_of(roles.explaining)
-                of_it = (
-                    f for f in factors_of(own or ()) if columns >= roles.columns_of([Term.of(f)])
-                )
-                models.partly_fitted |= {factor.label for factor in of_it}
+                models.partly_fitted |= {factor.label for factor in of_treatment}
             if not has_treatment:
                 models.notes.append(
                     Note(

@@ -260,3 +260,9 @@ def test_a_term_that_needs_the_groups_columns_twice_over_is_refused(rest, term):
     own = {"outcome": f"I(end - start >= 16) * m + x + start + {term}"}
     with refused(r"a product with it as I\(end - start >= 16\):x"):
         cd.equalize(f"y ~ m | I(end - start >= 16) {rest}", with_a_span(), formulas=own)
+
+
+def test_a_treatments_columns_taken_singly_are_not_the_treatment():
+    data, own = with_two_programmes(people(), "d"), {"outcome": "u + v + g + x"}
+    fit = cd.decompose("y ~ I(u + v > 0) | g | x", data, formulas=own)
+    assert NoteKind.OMITTED_TREATMENT in {note.kind for note in fit._record.notes}

@@ -143,7 +143,7 @@ class Balance:
 def _apart_from_the_group(sample: Sample) -> Terms:
     """The variables, but for any like `I(g * m)`, whose mean to be reached no real rows show."""
     roles, columns_of = sample.roles, sample.variables.columns_of
-    of_group = roles.columns_of([roles.group])
+    of_group = sample.columns_of([roles.group])
     factors = factors_of([*roles.explaining, *roles.adjusting, *roles.within])
     return tuple(Term.of(factor) for factor in factors if not columns_of([factor]) & of_group)
 
