@@ -7,7 +7,7 @@ refitted, and the held-out predictions come free for stacking.
 
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from .._matrix import Matrix
 from .._process import stopping_early
 from .._types import Array
 from .learner import Learner, Predictor, Training, loss
+from .long_tails import LongTails
 
 Path = Iterator[tuple[Array, Predictor]]
 """Each step's held-out predictions, and its model."""
@@ -61,8 +62,11 @@ class SelfTuning(Learner):
         if size < _FEWEST_UNITS or units < 2:
             return training.constant()
         splits = training.splits(8)[:1] if units > _ONE_HOLDOUT_ROWS else None
+        splits = splits or training.splits(_INNER_FOLDS)
+        tails = LongTails.of(training) if self.finds_curves else LongTails({})
         with stopping_early():
-            return self.tune(training, splits or training.splits(_INNER_FOLDS)).predict
+            tuned = self.tune(replace(training, matrix=tails.beside(training.matrix)), splits)
+        return lambda values: tuned.predict(tails.beside(values))
 
 
 def follow(

@@ -10,9 +10,9 @@ from ..._formula.counterfactuals import Setting
 from ..._formula.grammar import Factor, Term, Terms, factors_of, union
 from ..._formula.variables import Values, Variables, is_labels
 from ..._nuisance.learner import kind_of
+from ..._nuisance.normal_scores import NormalScores, is_long_tailed
 from ..._types import Array
 from .draws import kinds_of_rows
-from .normal_scores import NormalScores, is_long_tailed
 
 WIDEST_PRODUCT = 10
 _FEWEST_COLUMNS, _MOST_COLUMNS = 15, 60

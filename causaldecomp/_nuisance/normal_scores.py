@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ..._types import Array
+from .._types import Array
 
 _MOST_KURTOSIS = 4.5
 """A normal number has 3, a logistic one 4.2, and an exponential one 9."""

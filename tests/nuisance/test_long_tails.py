@@ -1,0 +1,56 @@
+"""Machine learners on a covariate in dollars."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import assert_same
+
+import causaldecomp as cd
+
+AMOUNTS = {
+    "income": lambda normal: np.exp(10 + normal),
+    "net worth": lambda normal: 2e4 * np.sinh(1.3 * normal + 0.7),
+    "debts": lambda normal: -np.exp(10 - normal),
+}
+
+
+def households(amount, size=3000):
+    """The outcome follows the normal number behind the amount, which explains a gap of 0.6."""
+    generator = np.random.default_rng(0)
+    g = generator.integers(2, size=size)
+    normal = generator.normal(0.6 * g)
+    county = generator.integers(30, size=size).astype(str)
+    y = generator.normal(normal + 0.3 * g)
+    return pd.DataFrame({"y": y, "g": g, "normal": normal, "x": amount(normal), "county": county})
+
+
+@pytest.mark.parametrize(
+    ("learner", "amount", "rest"),
+    [
+        *(("gbm", amount, "") for amount in AMOUNTS),
+        ("gbm", "income", "+ county"),
+        pytest.param("rf", "income", "+ county", marks=pytest.mark.slow),
+        pytest.param("stack", "income", "+ county", marks=pytest.mark.slow),
+    ],
+)
+def test_dollars_serve_as_well_as_the_scale_that_the_outcome_follows(learner, amount, rest):
+    data = households(AMOUNTS[amount])
+    fit = cd.kob(f"y ~ x {rest} | g", data, learner=learner, folds=3)
+    right = cd.kob(f"y ~ normal {rest} | g", data)
+    error = right.bse["explained"]
+    assert abs(fit.params["explained"] - right.params["explained"]) < error
+    assert fit.bse["explained"] < 1.5 * error
+
+
+def test_an_outcome_that_is_a_line_in_dollars_is_still_followed():
+    data = households(AMOUNTS["income"])
+    data["y"] += data.x / 3e4 - data.normal
+    fit = cd.kob("y ~ x | g", data, learner="gbm", folds=3)
+    right = cd.kob("y ~ x | g", data, estimator="regression")
+    assert abs(fit.params["explained"] - right.params["explained"]) < right.bse["explained"]
+
+
+def test_the_unit_changes_nothing():
+    data = households(AMOUNTS["income"], 1000)
+    fits = (cd.kob(f"y ~ {x} | g", data, learner="gbm", folds=2) for x in ("x", "I(x / 1024)"))
+    assert_same(*fits)
