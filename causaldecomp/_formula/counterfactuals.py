@@ -2,27 +2,31 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._limits import VERSIONS
 from .._messages import CausalDecompError, listing
 from .._spacing import spaced_places
 from .._types import Array
-from .grammar import Factor
+from .grammar import Factor, Term
 from .variables import Values, Variables, is_labels
 
 _ROWS_COMPUTED_AGAIN = 200
 
 
-class Undetermined(NamedTuple):
+@dataclass(frozen=True)
+class Undetermined:
     """The columns behind the level of some `rows`, where that does not tell each one's value."""
 
     factor: Factor
     example: Mapping[str, Any]
     """Their values in one such row."""
     rows: Array
+    is_part: dict[Factor, bool] = field(default_factory=dict)
+    """What `_is_part_of` has found."""
 
 
 @dataclass(frozen=True)
@@ -45,7 +49,7 @@ class Setting:
 def as_in(variables: Variables, factors: Sequence[Factor], rows: Array) -> Setting:
     """The setting that gives everyone the level of `factors` that `rows` share.
 
-    One of several columns behind a level is never set by itself, as it may be a covariate too.
+    One of several columns behind a level may be a covariate too, so each term is judged by itself.
     """
     first, places = [int(np.argmax(rows))], np.flatnonzero(rows)
     setting = Setting({factor: variables[factor][first] for factor in factors})
@@ -71,7 +75,9 @@ def under(variables: Variables, factor: Factor, setting: Setting, rows: Array | 
         if each.example.keys() <= names and _follows(variables, factor, each):
             changed = {**each.example, **changed}
         elif each.example.keys() <= names and not _stands_alone(variables, factor, each):
-            raise cannot_be_set(variables, factor, each.factor)
+            raise cannot_be_set(variables, factor.label, each.factor)
+        elif _is_part_of(variables, factor, each):
+            changed = {**each.example, **changed}
     if not names & changed.keys():
         return variables[factor] if rows is None else variables[factor][rows]
     _check_row_by_row(variables, factor)
@@ -88,10 +94,33 @@ def holds(variables: Variables, factor: Factor, setting: Setting) -> bool:
     )
 
 
-def cannot_be_set(variables: Variables, factor: Factor, level: Factor) -> CausalDecompError:
+def is_part(variables: Variables, factor: Factor, setting: Setting) -> bool:
+    """Whether it has some of the columns behind a level, and is set along with that."""
+    return any(_is_part_of(variables, factor, each) for each in setting.undetermined)
+
+
+def check_product(variables: Variables, term: Term, setting: Setting) -> None:
+    """Refuse one that spells a level with factors that are not set, as `a:b` does `I(a & b)`."""
+    for level in setting.undetermined:
+        wanted = level.example.keys()
+        sharing = [f for f in term.factors if variables.columns_of([f]) & wanted]
+        staying = [
+            factor
+            for factor in sharing
+            if not (
+                wanted <= variables.columns_of([factor]) or _is_part_of(variables, factor, level)
+            )
+        ]
+        if staying and wanted <= variables.columns_of(staying):
+            sides = level.rows, np.setdiff1d(np.arange(variables.size), level.rows)
+            if any(all(_is_constant(variables[f][rows]) for f in staying) for rows in sides):
+                raise cannot_be_set(variables, term.label, level.factor)
+
+
+def cannot_be_set(variables: Variables, label: str, level: Factor) -> CausalDecompError:
     columns = listing(sorted(variables.columns_of([level])))
     return CausalDecompError(
-        f"{factor.label} cannot be in this model: it depends on {columns}, which changes with "
+        f"{label} cannot be in this model: it depends on {columns}, which changes with "
         f"{level.label} in a way that the formula does not say. Spell the variable the same way "
         f"everywhere, and a product with it as {level.label}:x."
     )
@@ -113,8 +142,32 @@ def _stands_alone(variables: Variables, factor: Factor, level: Undetermined) -> 
     if len(level.example) == 1 or (code and code in factor.key):
         return False
     others = np.setdiff1d(np.arange(variables.size), level.rows, assume_unique=True)
-    elsewhere = variables[factor][others]
-    return bool(np.any(elsewhere != _spread(elsewhere[:1], len(others))))
+    return not _is_constant(variables[factor][others])
+
+
+def _is_part_of(variables: Variables, factor: Factor, level: Undetermined) -> bool:
+    """Whether every level tells all that it takes from some of their columns.
+
+    `interaction(race, age > 40)` tells `race` and `I((age > 40) * x)`, but not `age`.
+    """
+    names = variables.columns_of([factor])
+    shared = names & level.example.keys()
+    if not shared or shared == level.example.keys():
+        return False
+    if factor not in level.is_part:
+        codes, distinct = pd.factorize(variables[level.factor])
+        lenders = np.unique(codes, return_index=True)[1][codes]
+        lent = {name: variables.columns[name].array.take(lenders) for name in shared}
+        are_levels = len(distinct) <= min(VERSIONS, variables.size / 2)  # and not a dose's values
+        everyone = np.arange(variables.size)
+        level.is_part[factor] = are_levels and _comes_out_the_same(
+            variables, factor, lent, everyone
+        )
+    return level.is_part[factor]
+
+
+def _is_constant(values: Values) -> bool:
+    return not np.any(values != _spread(values[:1], len(values)))
 
 
 def _recompute(

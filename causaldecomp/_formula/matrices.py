@@ -22,7 +22,7 @@ from .. import _limits
 from .._matrix import Indicators, Matrix, chunks
 from .._messages import CausalDecompError, counted
 from .._types import Array
-from .counterfactuals import Setting, under
+from .counterfactuals import Setting, check_product, under
 from .grammar import Factor, Term, factors_of
 from .variables import Values, Variables, is_labels
 
@@ -94,6 +94,9 @@ class Encoding:
 
     def matrix(self, setting: Setting = OBSERVED, rows: Array | None = None) -> Matrix:
         size = self._variables.size if rows is None else len(rows)
+        for term in dict.fromkeys(self.terms) if setting.undetermined else ():
+            if term is not None:
+                check_product(self._variables, term, setting)
         values = {f: under(self._variables, f, setting, rows) for f in self._factors}
         columns = [c for product in self._dense for c in _columns(product, values)]
         dense = np.empty((size, len(columns)))

@@ -266,3 +266,67 @@ def test_a_treatments_columns_taken_singly_are_not_the_treatment():
     data, own = with_two_programmes(people(), "d"), {"outcome": "u + v + g + x"}
     fit = cd.decompose("y ~ I(u + v > 0) | g | x", data, formulas=own)
     assert NoteKind.OMITTED_TREATMENT in {note.kind for note in fit._record.notes}
+
+
+@pytest.mark.parametrize(
+    ("role", "terms"),
+    [
+        ("outcome", "g * d + m + g:m + c + x"),
+        ("outcome", "{} + m + I(g * m) + c + x"),
+        ("confounder", "g + d + c"),
+    ],
+)
+@pytest.mark.parametrize(
+    ("typed", "pair"), [("interaction(d, g)", ("1.1", "0.0")), ("I(2 * g + d)", (3, 0))]
+)
+def test_the_columns_that_every_group_decides_are_set_with_it(typed, pair, role, terms):
+    fits = (
+        cd.equalize(
+            f"y ~ m | {group} + c | x",
+            people(),
+            groups=groups,
+            formulas={role: terms.format(group)},
+        )
+        for group, groups in ((typed, pair), ("g:d", ("g=1 d=1", "g=0 d=0")))
+    )
+    assert_same(*fits, 1e-6)
+
+
+def test_so_are_they_in_the_synthetic_rows():
+    formula, options = "y ~ m | interaction(g, d) + c | x", {"estimator": "dr"}
+    fits = (
+        cd.equalize(formula, people(), formulas={"outcome": f"{groups} + m + c + x"}, **options)
+        for groups in ("g * d", "interaction(g, d)")
+    )
+    assert_same(*fits, 1e-6)
+
+
+def test_so_is_a_cut_of_one_of_them():
+    data = people().assign(age=lambda rows: 20 + 30 * rows.d + rows.index % 20)
+    typed = cd.equalize(
+        "y ~ m | interaction(g, age > 45) + c | x",
+        data,
+        formulas={"outcome": "g * I(age > 45) + m + I((age > 45) * m) + c + x"},
+    )
+    stored = cd.equalize(
+        "y ~ m | interaction(g, d) + c | x",
+        data,
+        formulas={"outcome": "interaction(g, d) + m + d:m + c + x"},
+    )
+    assert_same(typed, stored)
+
+
+def test_a_part_of_the_group_is_not_left_as_it_is_beside_a_confounder_that_is_another():
+    with refused(r"g cannot be in this model"):
+        own = {"outcome": "interaction(g, x > 1) + m + g:m + c + x"}
+        cd.equalize("y ~ m | interaction(g, x > 1) + c | x", people(), formulas=own)
+
+
+@pytest.mark.parametrize(
+    ("treatment", "product"),
+    [("I(u & v)", "u:v:x"), ("I(u | v)", "I(1 - u):I(1 - v):x"), ("I(u & x > 1)", "u:I(x > 1):c")],
+)
+def test_a_product_that_spells_the_treatment_anew_is_refused(treatment, product):
+    own = {"outcome": f"{treatment} + {product} + g + c"}
+    with refused("cannot be in this model.*a product with it as"):
+        cd.decompose(f"y ~ {treatment} | g | c", with_two_programmes(people(), "d"), formulas=own)

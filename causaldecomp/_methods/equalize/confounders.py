@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..._engine.models import NuisanceModels
 from ..._engine.sample import Sample
-from ..._formula.counterfactuals import Setting, as_in, cannot_be_set, holds, under
+from ..._formula.counterfactuals import Setting, as_in, cannot_be_set, holds, is_part, under
 from ..._formula.grammar import Factor, Term, Terms, factors_of, union
 from ..._formula.levels import Levels, levels_of
 from ..._formula.variables import Variables, is_labels
@@ -107,17 +107,22 @@ def with_others_apart(sample: Sample) -> Sample:
 def _kept_with_the_group(sample: Sample) -> set[str]:
     """The columns that are set with it: its only one, or those that a term needs to compute it."""
     roles, variables, kept = sample.roles, sample.variables, set[str]()
-    used = factors_of([*roles.adjusting, *roles.overrides.get("outcome", ())])
+    adjusting = factors_of(roles.adjusting)
+    own = factors_of([*roles.overrides.get("outcome", ()), *roles.overrides.get("confounder", ())])
     for part in roles.group.factors:
         names = variables.columns_of([part])
         if len(names) > 1:
             setting = as_in(variables, [part], sample.in_group(sample.pairs[0][0]))
-            holders = [factor for factor in used if holds(variables, factor, setting)]
+            holders = [factor for factor in (*adjusting, *own) if holds(variables, factor, setting)]
+            pieces = [
+                factor for factor in (*adjusting, *own) if is_part(variables, factor, setting)
+            ]
+            holders += [factor for factor in pieces if factor not in adjusting]
             if not holders:
                 continue
-            others = (f for f in factors_of(roles.adjusting) if f != part and f not in holders)
+            others = (f for f in adjusting if f not in (part, *holders, *pieces))
             if variables.columns_of(others) & names - sample.columns_of(roles.within):
-                raise cannot_be_set(variables, holders[0], part)
+                raise cannot_be_set(variables, holders[0].label, part)
         kept |= names
     return kept
 
