@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special
 
 from .._types import Array
+from .ripples import without_ripples
 from .shape import ALIKE, HEAP_APART, Shape
 
 _ROOT_THREE, _ROOT_FIVE = np.sqrt(3), np.sqrt(5)
@@ -18,6 +19,7 @@ _MOST_OF_A_TAIL = 0.7
 _NEAR_HEAP = 0.06
 """How far off, in ranks, a heap is looked for."""
 _ONE_SIDED = 1.645
+_FEW_ROWS = 200
 
 
 class Kernel(NamedTuple):
@@ -108,6 +110,13 @@ class Window:
         local = self.chord * self._reach / _ROOT_THREE
         return Smoother(kernel, max(local, self._heap_spacing() / 2), self._shape.spikes)
 
+    def surroundings(self) -> tuple[float, float]:
+        """The values at the ends of a window twice as wide, which stops short of any spike."""
+        p = self._p
+        room = _MOST_OF_A_TAIL * np.array([p - self._lowest, self._highest - p])
+        below, above = np.minimum(2 * self._reach, room)
+        return self._shape.value_at(p - below), self._shape.value_at(p + above)
+
     def _half_width(self, rows: float) -> float:
         """It stops short of the extremes, but reaches beyond ties."""
         p, z = self._p, special.ndtri(self._p)
@@ -135,6 +144,15 @@ class Window:
     def _within(self, p: float, reach: float) -> slice:
         near = self._shape.within(p, reach)
         return slice(max(near.start, self._between.start), min(near.stop, self._between.stop))
+
+
+def smoother_of_rif(shape: Shape, p: float, kernel: str) -> Smoother:
+    """It widens until no heaps show in the density, at most to what few rows would get."""
+    smoother = Window(shape, p, shape.apparent_rows).smoother(kernel)
+    wide = Window(shape, p, _FEW_ROWS)
+    widest = wide.smoother(kernel).bandwidth
+    bandwidth = without_ripples(shape, wide.surroundings(), smoother.bandwidth, widest)
+    return smoother._replace(bandwidth=bandwidth)
 
 
 def sparsity(shape: Shape, p: float, kernel: str, bandwidth: float | None) -> float:

@@ -20,6 +20,8 @@ _NORMAL_GRID = special.ndtri((np.arange(200) + 0.5) / 200)
 _ROWS_BEHIND_TIES = 2000
 """Few distinct values may stand for any number of rows, and are taken for at most these."""
 _MOST_COPIES = 5
+_ROWS_OF_A_HEAP, _LEAST_EXCESS = 20, 0.1
+_NEIGHBOURS = np.arange(-2, 3)
 
 
 class Ordering:
@@ -82,6 +84,17 @@ class Shape:
         masses = self.mass[self.mass > 0]
         originals = max(len(masses), min(1 / masses.min(), _ROWS_BEHIND_TIES))
         return float(max(originals, self.effective_rows - _MOST_COPIES * originals))
+
+    @cached_property
+    def heaped(self) -> Array:
+        """At each distinct value, the mass beyond its neighbours', where that is no chance."""
+        rows, found = self.apparent_rows, np.zeros(len(self.mass))
+        tied = np.flatnonzero(self.mass * rows > _ROWS_OF_A_HEAP)
+        around = self.mass.take(tied[:, None] + _NEIGHBOURS, mode="clip")
+        usual = np.median(around, axis=1)
+        excess = self.mass[tied] - usual
+        found[tied] = excess * (excess > _LEAST_EXCESS * usual + 3 * np.sqrt(usual / rows))
+        return found
 
     @cached_property
     def spikes(self) -> tuple[float, ...]:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from causaldecomp._inference.density import Window
+from causaldecomp._inference.density import Window, smoother_of_rif
 from causaldecomp._inference.distribution import Distribution
 from causaldecomp._inference.estimate import Population, accumulate
 from causaldecomp._inference.shape import Ordering
@@ -110,10 +110,7 @@ def test_the_bandwidth_can_be_the_same_for_weights_as_for_repeated_rows(digits):
     weighted = Distribution(Ordering(y), w / 7)
     repeated = Distribution(Ordering(y.repeat(w)), np.ones(w.sum()))
     for p in (0.01, 0.3, 0.9):
-        first, second = (
-            Window(each, p, each.apparent_rows).smoother("gaussian")
-            for each in (weighted, repeated)
-        )
+        first, second = (smoother_of_rif(each, p, "gaussian") for each in (weighted, repeated))
         assert first.bandwidth == pytest.approx(second.bandwidth)
         assert first.spikes == second.spikes
 
@@ -128,7 +125,31 @@ def test_the_bandwidth_shrinks_on_a_long_sample_of_a_rounded_outcome():
     """Held at that of 2,000 rows, it made the density at the 99th percentile a sixth too high."""
     y = np.random.default_rng(0).lognormal(np.log(40), 1, 200_000).round()
     rounded = Distribution(Ordering(y), np.ones(len(y)))
-    smoother = Window(rounded, 0.99, rounded.apparent_rows).smoother("gaussian")
+    smoother = smoother_of_rif(rounded, 0.99, "gaussian")
     value = rounded.value_at(0.99)
     truth = stats.lognorm.pdf(value, 1, scale=40)
     assert smoother.density(rounded, value).value == pytest.approx(truth, rel=0.06)
+
+
+@pytest.mark.parametrize("exact", [0.0, 0.3])
+def test_the_density_follows_neither_the_crests_nor_the_troughs_of_coarser_heaps(exact):
+    """Earnings in thousands, which a quarter of the people round to five."""
+    generator = np.random.default_rng(0)
+    y = generator.lognormal(np.log(37), 0.65, 300_000)
+    units = generator.choice([1e-6, 1, 5], len(y), p=[exact, 0.75 - exact, 0.25])
+    heaped = Distribution(Ordering(np.round(y / units) * units), np.ones(len(y)))
+    for p in (0.1, 0.25, 0.5, 0.75):
+        value = heaped.value_at(p)
+        found = smoother_of_rif(heaped, p, "gaussian").density(heaped, value).value
+        assert found == pytest.approx(stats.lognorm.pdf(value, 0.65, scale=37), rel=0.04)
+
+
+@pytest.mark.parametrize("rounded", [1.0, 0.5])
+def test_a_second_mode_is_not_smoothed_away_as_if_it_were_a_heap(rounded):
+    generator, size = np.random.default_rng(0), 200_000
+    y = np.where(np.arange(size) % 3, generator.normal(40, 10, size), generator.normal(20, 3, size))
+    y = np.where(generator.random(size) < rounded, y.round(), y)
+    shape = Distribution(Ordering(y), np.ones(size))
+    for p in (0.25, 0.4, 0.5):
+        narrowest = Window(shape, p, shape.apparent_rows).smoother("gaussian")
+        assert smoother_of_rif(shape, p, "gaussian") == narrowest

@@ -10,7 +10,7 @@ from ..._engine.cautions import quantiles as cautions
 from ..._engine.cautions.steps import Steps
 from ..._engine.overlap import Overlap
 from ..._engine.sample import A, B, Sample
-from ..._inference.density import Smoother, Window
+from ..._inference.density import Smoother, smoother_of_rif
 from ..._inference.distribution import Distribution, Statistic
 from ..._inference.estimate import ZERO, Estimate, total
 from ..._inference.shape import Ordering
@@ -69,11 +69,11 @@ class Measures:
         return [MEAN, *(Measure("quantile", p) for p in quantiles), *others]
 
     def _smoothers(self, distribution: Distribution) -> dict[float, Smoother]:
-        settings, rows = self.settings, distribution.apparent_rows
+        settings = self.settings
         if settings.bandwidth:
             return dict.fromkeys(settings.quantiles, Smoother(settings.kernel, settings.bandwidth))
         found = {
-            p: Window(distribution, p, rows).smoother(settings.kernel) for p in settings.quantiles
+            p: smoother_of_rif(distribution, p, settings.kernel) for p in settings.quantiles
         }
         if not all(smoother.bandwidth for smoother in found.values()):
             raise CausalDecompError("The outcome is constant in a group, so it has no quantiles.")
