@@ -56,3 +56,18 @@ def test_a_step_that_the_formula_has_is_not_named_again(cut):
     data["g"] = np.where(data.age.between(40, 50) & (data.index % 2 == 0), 0, data.g)
     text = said(cd.kob(f"y ~ d + age + {cut} | g", data))
     assert "age" in text and "I(age >=" not in text
+
+
+def test_nor_is_a_curve_given_one_by_its_clusters_luck():
+    texts = []
+    for seed in range(20):
+        r = np.random.default_rng(seed)
+        cohort = r.integers(80, size=4000)
+        age = r.integers(18, 90, 80)[cohort]
+        curve = ((age - 54) / 20) ** 2
+        g = 1 * (r.random(4000) < expit(curve - 1))
+        y = r.normal(curve + r.normal(0, 0.5, 80)[cohort])
+        data = pd.DataFrame({"y": y, "g": g, "age": age, "cohort": cohort})
+        texts.append(said(cd.kob("y ~ age | g", data, cluster="cohort")))
+    assert all("age" in text for text in texts)
+    assert sum(">=" in text for text in texts) <= 1

@@ -10,6 +10,7 @@ import numpy as np
 from ..._formula.bases import ns
 from ..._formula.grammar import Factor, factors_of, union
 from ..._formula.variables import is_labels
+from ..._inference.design import by_cluster
 from ..._spacing import spaced_places
 from ..._types import Array
 from ..sample import Sample
@@ -36,7 +37,7 @@ def with_its_jump(term: str, sample: Sample) -> str:
             if FEW_VALUES < len(distinct) <= _MOST_VALUES and not (distinct % 1).any():
                 others = form.covariates_of(sample, terms, rows)[1]
                 known = np.vstack([others, *_cuts_of(sample, number, factors_of(terms), rows)])
-                start = _step(values[rows], sample.outcome[rows], known, sample.weights[rows])
+                start = _step(values[rows], known, sample, rows)
                 return term if start is None else f"{term} + I({name} >= {start:.0f})"
     return term
 
@@ -48,8 +49,10 @@ def _cuts_of(sample: Sample, number: Factor, factors: Iterable[Factor], rows: Ar
     return [c.codes[rows] == np.arange(len(c.categories))[:, None] for c in cuts if is_labels(c)]
 
 
-def _step(number: Array, outcome: Array, known: Array, weights: Array) -> float | None:
+def _step(number: Array, known: Array, sample: Sample, rows: Array) -> float | None:
     """The value from which the outcome is higher or lower, given the `known` rows of covariates."""
+    outcome, weights = sample.outcome[rows], sample.weights[rows]
+    clusters = None if sample.dependent is None else sample.dependent[rows]
     root, standard = np.sqrt(weights / weights.sum()), form.standardized(number)
 
     def left_by(curve: Array, targets: Array) -> Array:
@@ -65,11 +68,14 @@ def _step(number: Array, outcome: Array, known: Array, weights: Array) -> float 
     lengths = form.squared_lengths(steps.T)
     is_new = (np.minimum(shares, 1 - shares) > _LEAST_SHARE) & (lengths > 1e-6)
     gains = is_new * (residuals @ steps) ** 2 / (lengths + 1e-300)
-    with_step = residuals @ residuals - gains.max()
+    best = int(gains.argmax())
+    if not (gain := gains[best]):
+        return None
+    step = steps[:, best] / np.sqrt(lengths[best])
+    left = residuals - (residuals @ step) * step
+    with_step, scores = left @ left, by_cluster(left * step, clusters)
     spline = np.column_stack([standard**2, ns(number, 6, _state={})])
     with_spline = float((left_by(spline, outcome[:, None]) ** 2).sum())
-    noise = with_step / effective_count(weights)
+    noise = max(with_step / effective_count(weights), scores @ scores)
     beats_a_spline = with_spline - with_step > _BEYOND_A_SPLINE * noise
-    if beats_a_spline and gains.max() > _BEYOND_A_PARABOLA * noise:
-        return float(starts[gains.argmax()])
-    return None
+    return float(starts[best]) if beats_a_spline and gain > _BEYOND_A_PARABOLA * noise else None

@@ -72,9 +72,7 @@ class Measures:
         settings = self.settings
         if settings.bandwidth:
             return dict.fromkeys(settings.quantiles, Smoother(settings.kernel, settings.bandwidth))
-        found = {
-            p: smoother_of_rif(distribution, p, settings.kernel) for p in settings.quantiles
-        }
+        found = {p: smoother_of_rif(distribution, p, settings.kernel) for p in settings.quantiles}
         if not all(smoother.bandwidth for smoother in found.values()):
             raise CausalDecompError("The outcome is constant in a group, so it has no quantiles.")
         return found
