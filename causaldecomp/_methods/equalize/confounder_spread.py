@@ -84,7 +84,8 @@ def _bias(
     residuals = values - means
     if not residuals.any():
         return ZERO
-    lowest, highest = residuals.min() + centres[0], residuals.max() + centres[-1]
+    reach = confounder.within.reach if confounder.within else (-np.inf, np.inf)
+    lowest, highest = np.clip([residuals.min() + centres[0], residuals.max() + centres[-1]], *reach)
     evenly = np.linspace(lowest, highest, _POINTS)
     points = np.union1d(evenly, np.quantile(values, np.linspace(0, 1, _POINTS)))
     if len(points) == 1:  # as on a side that has one row
@@ -96,8 +97,9 @@ def _bias(
     own, drawn = np.interp(values, points, curve), np.zeros(len(values))
     excess = -_masses(values, shares, points)
     for centre in centres:
-        drawn += np.interp(residuals + centre, points, curve) / _MEANS
-        excess += _masses(residuals + centre, donors.weights, points) / _MEANS
+        shifted = np.clip(residuals + centre, *reach)
+        drawn += np.interp(shifted, points, curve) / _MEANS
+        excess += _masses(shifted, donors.weights, points) / _MEANS
     # The model's side moves with the fitted means too, so each row brings its own value there.
     scores = (donors.weights - shares) * (own - shares @ own) + donors.weights * (drawn - own)
     scores -= donors.weights * scores.sum()

@@ -29,11 +29,13 @@ class WithinSides(NamedTuple):
     """Those of the other sides, which fit its model. None for all."""
     factor: Factor | None
     """What tells those rows' sides apart, if they have several."""
+    reach: tuple[float, float] = (-np.inf, np.inf)
+    """The values drawn on those sides are kept within these."""
 
     def held(self, drawn: Array, side: Array) -> Array:
         """The values that were `drawn`, but a side's one value where it has only one."""
         only = self.only_values[side]
-        return np.where(np.isnan(only), drawn, only)
+        return np.where(np.isnan(only), drawn.clip(*self.reach), only)
 
 
 class Confounder:
@@ -171,7 +173,7 @@ def confounder_models(
     for confounder in confounders:
         terms, rows = given, None
         if confounder.within:
-            sides, _, rows, factor = confounder.within
+            sides, _, rows, factor, _ = confounder.within
             others = (term for term in given if term != Term.of(sides.factor))
             terms = union(others, [Term.of(factor)] if factor else [])
         models.append(

@@ -45,7 +45,7 @@ class Sides(Confounder):
     def hold(self, number: Confounder) -> WithinSides:
         """How a continuous confounder is drawn given the side."""
         assert self.levels is not None
-        codes, only_values = self.levels.codes, _only_values(number, self)
+        codes, only_values = self.levels.codes, only_values_of(number, self)
         free = np.flatnonzero(np.isnan(only_values))
         is_free = np.isin(codes, free)
         if is_free.all() or not is_free.any():
@@ -125,10 +125,10 @@ def _is_a_flag(confounder: Confounder, numbers: Sequence[Confounder]) -> bool:
         return False
     counts = np.bincount(confounder.levels.codes)
     is_common = counts >= max(_LEAST_FLAGGED, _LEAST_SHARE * counts.sum())
-    return any(np.isfinite(_only_values(each, confounder))[is_common].any() for each in numbers)
+    return any(np.isfinite(only_values_of(each, confounder))[is_common].any() for each in numbers)
 
 
-def _only_values(number: Confounder, discrete: Confounder) -> Array:
+def only_values_of(number: Confounder, discrete: Confounder) -> Array:
     """At each level, the one value that the number has there, or NaN."""
     assert discrete.levels is not None
     by_level = pd.Series(number.values).groupby(discrete.levels.codes)

@@ -25,6 +25,7 @@ class Typical:
         shares = weights / weights.sum()
         centred = profiles - shares @ profiles
         _, spreads, axes = np.linalg.svd(centred * np.sqrt(shares)[:, None], full_matrices=False)
+        axes *= np.sign(axes.sum(axis=1, keepdims=True) + 1e-9)  # the signs settle ties in a cell
         count = np.count_nonzero(spreads > _NEGLIGIBLE * np.abs(profiles).max())
         kept = slice(min(count, _MOST_COMPONENTS, most // 4))
         components = centred @ axes[kept].T / spreads[kept]
