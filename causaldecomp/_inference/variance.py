@@ -63,6 +63,21 @@ def standard_error(estimate: Estimate) -> float:
     return math.sqrt(covariance([estimate]).item())
 
 
+def effective_df(estimates: Sequence[Estimate]) -> float:
+    """How many equal, normal units would give their covariance as precisely, by the leverages.
+
+    It is that of the first imputation and split, and infinite for errors from resamples.
+    """
+    roots = [_roots(estimate) for estimate in estimates]
+    if (source := next((s for each in roots for s in each if s.design), None)) is None:
+        return math.inf
+    columns = np.column_stack([r[source] for r in roots if source in r and r[source].any()])
+    axes, lengths, _ = np.linalg.svd(columns / np.linalg.norm(columns, axis=0), full_matrices=False)
+    axes = axes[:, lengths > 1e-5]
+    leverages, rank = (axes**2).sum(axis=1), axes.shape[1]
+    return float(rank * (rank + 2) / (leverages @ leverages) - 2)
+
+
 def score_covariance(values: Matrix, residuals: Array, positions: Array, design: Design) -> Array:
     """The covariance of Σ residual × column, as `Design.root` gives it for one sum at a time.
 

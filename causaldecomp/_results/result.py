@@ -28,6 +28,7 @@ from .figures import plots
 from .ratios import as_ratios
 from .tables import summary
 from .tables.render import Table
+from .thin_tests import warn_of_thin_test
 from .view import Style, View
 
 if TYPE_CHECKING:
@@ -156,7 +157,9 @@ class Result:
         """
         view = view_of(self)
         wanted = view.parts or list(view.labels) if hypotheses is None else hypotheses
-        return self._record.wald(self._evaluate(wanted))
+        test = self._record.wald(tested := self._evaluate(wanted))
+        warn_of_thin_test(self._record, list(tested.values()), test)
+        return test
 
     @property
     def params(self) -> pd.Series:

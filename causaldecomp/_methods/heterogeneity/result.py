@@ -17,6 +17,7 @@ from ..._notes import Note, NoteKind
 from ..._results.bounds import Bounds
 from ..._results.figures import plots
 from ..._results.result import Result
+from ..._results.thin_tests import warn_of_thin_test
 from ..._results.view import Style
 from .bins import CONTROL, TREATED
 from .estimator import ARM_NAMES, BY_ARM, BY_VERSION, VERSION_GAPS
@@ -128,10 +129,12 @@ class HeterogeneityResult(Result):
     def _wald_if_possible(self, gaps: Sequence[Estimate], place: Place) -> JointTest:
         """The table's other tests need no inverse of a covariance, and stand without this one."""
         try:
-            return self._record.inference.wald(gaps)
+            test = self._record.inference.wald(gaps)
         except CausalDecompError as error:
             warn(f"The wald test of the versions is missing for {place}. {error}")
             return JointTest(np.nan, len(gaps), np.nan, np.nan)
+        warn_of_thin_test(self._record, gaps, test)
+        return test
 
     def overlap(self) -> pd.DataFrame:
         """Assumption A.4: each version's propensity over its share, which should stay off zero."""
