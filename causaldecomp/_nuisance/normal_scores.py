@@ -35,3 +35,7 @@ class NormalScores(NamedTuple):
 
     def at(self, values: Array) -> Array:
         return np.interp(values, self.seen, self.scores)
+
+    def undo(self, scores: Array) -> Array:
+        """If no bound has tied them."""
+        return np.interp(scores, self.scores, self.seen)

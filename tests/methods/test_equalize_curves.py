@@ -49,16 +49,12 @@ def test_an_income_that_counts_in_logs_is_named(estimator):
 
 
 @pytest.mark.slow
-def test_the_doubly_robust_estimate_keeps_a_bias_from_logs_which_is_named():
-    """It is about one standard error, so only several samples show it."""
+def test_the_doubly_robust_estimate_makes_up_for_an_income_that_counts_in_logs():
     samples = [people(lambda z, g: 0.8 * np.log(z), seed=seed) for seed in range(20)]
     fits = [cd.equalize(FORMULA, data, estimator="dr") for data, _ in samples]
     errors = np.array([fit.params["reduction"] for fit in fits]) - [truth for _, truth in samples]
-    assert abs(errors.mean()) > 3 * stats.sem(errors)
-    assert all("ns(z, 6)" in said(fit) and "Add it to the formula" in said(fit) for fit in fits)
-    data, truth = samples[0]
-    mended = cd.equalize("y ~ m | g + c | log(z)", data, estimator="dr")
-    assert errors_off(mended, truth) < 2 and not said(mended, NoteKind.MISSED_TERM)
+    assert abs(errors.mean()) < 3 * stats.sem(errors)
+    assert sum(bool(said(fit)) for fit in fits) <= 3
 
 
 @pytest.mark.slow
@@ -70,17 +66,23 @@ def test_no_row_takes_much_weight_for_a_skewed_confounders_last_value():
     assert overlap["largest_weight"].mean() < 0.02
 
 
-def test_a_spline_in_an_income_whose_spread_varies_is_named_with_its_bias():
-    formula, (data, truth) = "y ~ m | g + c | ns(z, 6)", people(lambda z, g: 0.8 * np.log(z))
-    mended = cd.equalize(formula, data, estimator="dr")
-    assert errors_off(mended, truth) < 2
-    # So many rows also show that the income's mean is a little off, which must not hide this.
+@pytest.mark.parametrize("estimator", ["imputation", "dr"])
+def test_a_spline_in_an_income_gives_the_true_reduction(estimator):
     data, truth = people(lambda z, g: 0.8 * np.log(z), 24_000)
-    biased = cd.equalize(formula, data)
-    assert errors_off(biased, truth) > 2
+    fit = cd.equalize("y ~ m | g + c | ns(z, 6)", data, estimator=estimator)
+    assert errors_off(fit, truth) < 2 and "spread" not in said(fit)
+
+
+def test_a_spread_that_varies_with_c_is_named_with_its_bias():
+    r, size = np.random.default_rng(0), 24_000
+    c = r.normal(size=size)
+    g = (r.random(size) < expit(c)) * 1
+    z, m = r.normal(0.3 * c - 0.5 * g, 1 + 0.5 * np.tanh(c)), r.normal(-g)
+    data = pd.DataFrame({"y": r.normal(EFFECT * m + 0.4 * z**2), "m": m, "z": z, "c": c, "g": g})
+    biased = cd.equalize("y ~ m | g + c | z + I(z^2)", data)
+    assert errors_off(biased, -EFFECT) > 2
     (stated,) = re.findall(r"spread or the shape of z.* by about ([\d.]+),", said(biased))
-    assert float(stated) == pytest.approx(biased.params["reduction"] - truth, rel=0.3)
-    assert "log(z)" in said(biased) and not said(mended)
+    assert float(stated) == pytest.approx(abs(biased.params["reduction"] + EFFECT), rel=0.3)
 
 
 def test_a_curve_that_only_one_group_has_is_named():

@@ -1,6 +1,6 @@
 """The note on a confounder whose spread or shape varies with C, where the outcome bends in it.
 
-Imputation gives everyone the same residuals. A skewed income then takes values that it never has,
+Imputation gives everyone the same residuals. Some rows then take values that they never would,
 and a curved outcome model carries that into the estimate.
 """
 
@@ -120,7 +120,7 @@ def _note(sample: Sample, confounder: Confounder, bias: float) -> Note:
     name = spelling.spelled(confounder.factor)
     within = listing(map(spelling.spelled_term, sample.roles.within), quote=False, last="or")
     advice = 'Use estimator="dr"'
-    if confounder.factor.is_column and confounder.values.min() > 0:
+    if confounder.factor.is_column and sample.variables[confounder.factor].min() > 0:
         advice += f", or write log({name}) in place of all its terms"
     text = (
         f"The spread or the shape of {name} varies with {within}, but its model shifts only its "

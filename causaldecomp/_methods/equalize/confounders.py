@@ -16,6 +16,7 @@ from ..._formula.variables import Variables, is_labels
 from ..._messages import CausalDecompError
 from ..._nuisance.learner import kind_of
 from ..._nuisance.model import Model
+from ..._nuisance.normal_scores import NormalScores
 from ..._types import Array
 
 
@@ -45,6 +46,8 @@ class Confounder:
     """The factors that it stands for, if it is made of several."""
     within: WithinSides | None = None
     """For a number that is drawn given the sides of some cuts."""
+    scale: NormalScores | None = None
+    """That of a number's `values`, if they are not its own."""
 
     def __init__(self, variables: Variables, factor: Factor, terms: Terms) -> None:
         self.factor, self._variables = factor, variables
@@ -68,10 +71,19 @@ class Confounder:
             except CausalDecompError:  # such as x + log(x), which must not be drawn below zero
                 self._bounds = (low, high)
 
+    @property
+    def name(self) -> str:
+        """Of its `values`."""
+        return self.factor.label if self.scale is None else f"{self.factor.label} in normal scores"
+
+    def put_on(self, scale: NormalScores) -> None:
+        self.scale, self.values = scale, scale.at(self.values)
+
     def at(self, values: Array) -> Setting:
         """The setting with these numbers, or these level codes."""
         name, column = self.factor.label, self.factor.is_column
         if self.levels is None:
+            values = values if self.scale is None else self.scale.undo(values)
             values = np.clip(values, *self._bounds)
             return Setting({self.factor: values}, {name: values} if column else {})
         rows = self._examples[values]
@@ -181,7 +193,7 @@ def confounder_models(
                 "confounder",
                 (),
                 confounder.levels or confounder.values,
-                name=f"confounder {confounder.factor.label}",
+                name=f"confounder {confounder.name}",
                 stand_in=stand_in,
                 override=terms,
                 rows=rows,

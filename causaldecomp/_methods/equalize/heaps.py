@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..._engine.cautions.form import standardized
 from ..._engine.cautions.heaps import FEW_VALUES, Heap
+from ..._engine.models import NuisanceModels
 from ..._engine.sample import Sample
 from ..._formula.grammar import Factor, factors_of
 from ..._formula.variables import Values, is_labels
@@ -19,6 +20,7 @@ from ..._nuisance.penalized import Lasso
 from ..._spacing import spaced
 from ..._types import Array
 from .confounders import Confounder
+from .scales import choose_scale
 from .thresholds import Sides, only_values_of, with_sides_joined
 
 _LEAST_SHARE, _STANDS_OUT = 0.05, 3.0
@@ -26,33 +28,33 @@ _LEAST_SHARE, _STANDS_OUT = 0.05, 3.0
 _FEWEST_ROWS, _ROWS = 10, 2000
 
 
-def with_heaps_and_sides_joined(
-    sample: Sample, confounders: Sequence[Confounder], outcome: Model
+def ready_for_curves(
+    nuisance: NuisanceModels, confounders: Sequence[Confounder], outcome: Model
 ) -> list[Confounder]:
-    """As `with_sides_joined`, with a cut at each heap that no cut or flag marks already."""
-    variables, heaps, cuts = sample.variables, dict[Confounder, float](), list[Confounder]()
+    """As `with_sides_joined`, with a cut at each heap, and each number on a suitable scale."""
+    sample, heaps, cuts = nuisance.sample, dict[Confounder, Array](), list[Confounder]()
     discrete = [each for each in confounders if each.levels]
     typed = {cut for each in confounders for cut in each.cuts}
     for number in confounders:
         if number.levels or not _can_bend(sample, number, outcome, typed):
             continue
-        if (value := _common_value(number.values, sample.weights)) is None:
-            continue
-        heaps[number] = value
-        if not any(value in only_values_of(number, each) for each in discrete):
-            cut = Factor.expression(Heap(number.factor, number.factor, value).term)
-            variables.define(cut, pd.Categorical(number.values == value))
-            cuts.append(Sides(variables, [cut]))
-    joined = with_sides_joined(variables, [*cuts, *confounders])
-    for number, value in heaps.items():
+        if (value := _common_value(number.values, sample.weights)) is not None:
+            heaps[number] = number.values == value
+            if not any(value in only_values_of(number, each) for each in discrete):
+                cut = Factor.expression(Heap(number.factor, number.factor, value).term)
+                sample.variables.define(cut, pd.Categorical(heaps[number]))
+                cuts.append(Sides(sample.variables, [cut]))
+        choose_scale(nuisance, number, value)
+    joined = with_sides_joined(sample.variables, [*cuts, *confounders])
+    for number, is_heaped in heaps.items():
         if number.within:
-            number.within = number.within._replace(reach=_beside(number.values, value))
+            number.within = number.within._replace(reach=_beside(number.values, is_heaped))
     return joined
 
 
-def _beside(number: Array, heap: float) -> tuple[float, float]:
+def _beside(number: Array, is_heaped: Array) -> tuple[float, float]:
     """If the heap is at an end, the other values stop short of it."""
-    others = number[number != heap]
+    others, heap = number[~is_heaped], number[is_heaped][0]
     low, high = others.min(), others.max()
     return low if heap < low else -np.inf, high if heap > high else np.inf
 

@@ -3,7 +3,7 @@
 from ..._engine.models import NuisanceModels
 from ..._formula.grammar import Term, Terms
 from .confounders import Confounder, confounder_models, find_confounders
-from .heaps import with_heaps_and_sides_joined
+from .heaps import ready_for_curves
 from .integral import Integral
 from .plug_in import PlugIn
 from .thresholds import with_sides_apart
@@ -27,6 +27,6 @@ def imputer(nuisance: NuisanceModels, default: Terms, *, stand_in: bool) -> Plug
 
     linear = outcome.is_least_squares and all(map(only_adds, confounders))
     if not linear:
-        confounders = with_heaps_and_sides_joined(sample, confounders, outcome)
+        confounders = ready_for_curves(nuisance, confounders, outcome)
     models = confounder_models(nuisance, confounders, chained=not linear, stand_in=stand_in)
     return (PlugIn if linear else Integral)(sample, outcome, confounders, models)

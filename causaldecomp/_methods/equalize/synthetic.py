@@ -29,6 +29,7 @@ from .confounders import confounder_models, find_confounders, require_weight
 from .draws import Draws, Sampler, kinds_of_rows
 from .models import Models, outcome_terms
 from .ratio_terms import WIDEST_PRODUCT, RatioTerms, width
+from .scales import choose_scale
 
 # The synthetic rows of a small sample: for means, for parametric models, for machine learners.
 _TO_AVERAGE, _TO_FIT, _TO_LEARN = 32_000, 16_000, 3_000
@@ -47,6 +48,8 @@ class DoublyRobustModels(Models):
         self._need_mediators_of(self.outcome)
         used = union(self.outcome.features.terms, self.terms("ratio", main))
         self._confounders = find_confounders(sample, used)
+        for number in (each for each in self._confounders if each.levels is None):
+            choose_scale(self, number)
         self._of_confounders = confounder_models(self, self._confounders, chained=True)
         drawn = [confounder.factor for confounder in self._confounders]
         self.notes += [*extra_terms(sample, "ratio", main), *omitted_terms(sample, "ratio", main)]
