@@ -123,6 +123,7 @@ class NuisanceModels(ABC):
         supplied = None if given is None else read_supplied(given, role, columns, classes)
         terms = self.terms(role, default) if override is None else override
         features = self._features_for(role, terms if supplied is None else (), learner)
+        group = *self.sample.group_term.factors, *self.sample.roles.group.factors
         model = Model(
             role,
             name or role.replace("_", " "),
@@ -132,6 +133,7 @@ class NuisanceModels(ABC):
             target,
             classes=classes,
             supplied=supplied,
+            of_group=() if isinstance(learner, Parametric) else features.places_of(group),
             **settings,
         )
         if not stand_in:

@@ -336,6 +336,7 @@ class Fold:
             threads_here(),
             fitter.weighted,
             model.features.names[1:],
+            model.of_group,
         )
 
     def _learn(self, model: Model) -> Predictor:

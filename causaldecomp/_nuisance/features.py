@@ -1,5 +1,6 @@
 """A design matrix in the form that a learner wants."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -7,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from .._formula.counterfactuals import Setting
-from .._formula.grammar import Terms
+from .._formula.grammar import Factor, Terms
 from .._formula.matrices import OBSERVED, Encoding
 from .._formula.variables import Variables
 from .._matrix import Matrix, chunks
@@ -42,6 +43,11 @@ class Features:
         raw = self.raw(setting, rows)
         coding = None if raw.coding is None else raw.coding[1:, 1:]
         return Matrix(np.ascontiguousarray(raw.dense[:, 1:]), raw.factors, coding)
+
+    def places_of(self, factors: Collection[Factor]) -> tuple[int, ...]:
+        """Among the dense columns, those of the terms that have no other factors."""
+        terms = (self.column_terms[at] for at in self._encoding.dense_positions[1:])
+        return tuple(at for at, term in enumerate(terms) if term and term.members <= set(factors))
 
     def raw(self, setting: Setting = OBSERVED, rows: Array | None = None) -> Matrix:
         """The design matrix itself, with its intercept."""

@@ -43,6 +43,8 @@ class Training:
     weighted: bool
     names: tuple[str, ...] = ()
     """Of the features' columns, such as "age" and "region[south]"."""
+    of_group: tuple[int, ...] = ()
+    """The places of the group's columns among the dense ones."""
 
     @property
     def is_probability(self) -> bool:

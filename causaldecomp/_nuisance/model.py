@@ -28,6 +28,8 @@ class Model:
     decides_trimming: bool = False
     supplied: Array | None = None
     """The user's own predictions, which replace the fit."""
+    of_group: tuple[int, ...] = ()
+    """For a machine learner, the places of the group's columns among the features' dense ones."""
 
     @property
     def is_parametric(self) -> bool:

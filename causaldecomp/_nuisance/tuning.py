@@ -15,7 +15,7 @@ from .._matrix import Matrix
 from .._process import stopping_early
 from .._types import Array
 from .learner import Learner, Predictor, Training, loss
-from .long_tails import LongTails
+from .offered import Offered
 
 Path = Iterator[tuple[Array, Predictor]]
 """Each step's held-out predictions, and its model."""
@@ -63,10 +63,10 @@ class SelfTuning(Learner):
             return training.constant()
         splits = training.splits(8)[:1] if units > _ONE_HOLDOUT_ROWS else None
         splits = splits or training.splits(_INNER_FOLDS)
-        tails = LongTails.of(training) if self.finds_curves else LongTails({})
+        offered = Offered.of(training) if self.finds_curves else lambda matrix: matrix
         with stopping_early():
-            tuned = self.tune(replace(training, matrix=tails.beside(training.matrix)), splits)
-        return lambda values: tuned.predict(tails.beside(values))
+            tuned = self.tune(replace(training, matrix=offered(training.matrix)), splits)
+        return lambda values: tuned.predict(offered(values))
 
 
 def follow(

@@ -1,4 +1,4 @@
-"""Machine learners on a covariate in dollars."""
+"""Machine learners on a covariate in dollars, and on a small group with slopes of its own."""
 
 import numpy as np
 import pandas as pd
@@ -54,3 +54,33 @@ def test_the_unit_changes_nothing():
     data = households(AMOUNTS["income"], 1000)
     fits = (cd.kob(f"y ~ {x} | g", data, learner="gbm", folds=2) for x in ("x", "I(x / 1024)"))
     assert_same(*fits)
+
+
+def test_a_stray_code_is_not_followed_far_beyond_the_other_values():
+    data = households(lambda normal: 45 + 10 * normal)
+    clean = cd.kob("y ~ x | g", data, learner="gbm", folds=3)
+    data.loc[data.g.idxmax(), "x"] = 9999
+    coded = cd.kob("y ~ x | g", data, learner="gbm", folds=3)
+    assert abs(coded.params["explained"] - clean.params["explained"]) < clean.bse["explained"]
+
+
+def with_a_minority(seed, size=5000):
+    """A twentieth of the people have their own slopes, in the treatment and in the outcome."""
+    generator = np.random.default_rng(seed)
+    x = generator.normal(size=size)
+    g = 1 * (generator.logistic(size=size) < 0.3 * x - 3)
+    d = 1 * (generator.logistic(size=size) < (0.2 + 0.8 * g) * x - 0.4)
+    y = generator.normal((0.2 + 0.6 * g) * x + 0.4 * d)
+    county = generator.integers(12, size=size).astype(str)
+    return pd.DataFrame({"y": y, "d": d, "g": g, "x": x, "county": county})
+
+
+@pytest.mark.parametrize("rest", ["", "+ county"])
+def test_a_small_groups_own_slopes_are_found(rest):
+    own = {"outcome": f"d * (g * x {rest})", "propensity": f"g * x {rest}"}
+    formula, distances = f"y ~ d | g | x {rest}", []
+    for data in map(with_a_minority, range(4)):
+        right = cd.decompose(formula, data, formulas=own)
+        fit = cd.decompose(formula, data, learner="gbm", folds=3)
+        distances.append((fit.params - right.params)["effect"] / right.bse["effect"])
+    assert abs(np.mean(distances)) < 0.5
