@@ -403,6 +403,34 @@ def test_a_curve_that_only_a_minority_has_is_named():
     assert not said(mended, NoteKind.MISSED_TERM)
 
 
+def with_a_minority(seed, effect, size=6000):
+    """A twentieth of the people have that `effect` in both models, beside everyone's."""
+    r = np.random.default_rng(seed)
+    rows = pd.DataFrame({"z": r.normal(size=size), "area": r.choice(list("abcd"), size)})
+    rows["g"] = 1 * (r.random(size) < 0.05)
+    shared = 0.2 * rows.z + 0.3 * (rows.area == "a")
+    rows["d"] = 1 * (r.logistic(size=size) < shared + 1.4 * rows.g * effect(rows) - 0.4)
+    return rows.assign(y=r.normal(shared + rows.g * effect(rows) + 0.4 * rows.d))
+
+
+@pytest.mark.parametrize(
+    ("term", "effect"),
+    [("g:z", lambda rows: 0.45 * rows.z), ("g:area", lambda rows: (rows.area > "b") - 0.5)],
+)
+def test_a_minoritys_own_effects_are_named(term, effect):
+    samples = [with_a_minority(seed, effect) for seed in range(20)]
+    texts = [said(cd.decompose("y ~ d | g | z + area", data)) for data in samples]
+    assert sum(term in text for text in texts) >= 17
+    mended = [cd.decompose(f"y ~ d | g | z + area + {term}", data) for data in samples]
+    assert sum(bool(said(fit, NoteKind.MISSED_TERM)) for fit in mended) <= 1
+
+
+def test_a_minority_without_any_is_seldom_given_them():
+    samples = (with_a_minority(seed, lambda rows: 0) for seed in range(60))
+    fits = (cd.decompose("y ~ d | g | z + area", data) for data in samples)
+    assert sum(bool(said(fit, NoteKind.MISSED_TERM)) for fit in fits) <= 2
+
+
 @pytest.mark.parametrize("control", [0, 15])
 def test_a_slight_curve_that_many_versions_share_is_named(control):
     def curve(rows):

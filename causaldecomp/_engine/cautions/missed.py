@@ -13,8 +13,9 @@ from ..models import NuisanceModels
 from ..overlap import Overlap
 from .examined import Side
 from .linear import is_examined
+from .own_effects import own_effects
 from .search import Search
-from .spelling import by_group
+from .spelling import by_group, spelled, spelled_term
 from .views import Outcomes, View
 
 _MOST_LEVELS_APART = 4
@@ -100,8 +101,12 @@ def _in_other_views(models: NuisanceModels, terms: Terms, view: View) -> str | N
         if term := Search(sample, terms, view.weighting, view.overlap).given(view.outcomes):
             return term
     for outcomes, weighting, overlap in view.in_smaller_groups():
-        if term := Search(sample, terms, weighting, overlap).product_given(outcomes):
+        search = Search(sample, terms, weighting, overlap)
+        if term := search.product_given(outcomes):
             return by_group(sample.roles.group, term)
+        # What a learner has shrunk would show in every group.
+        if models.all_parametric and (variable := own_effects(search, terms, outcomes)):
+            return f"{spelled_term(sample.roles.group)}:{spelled(variable)}"
     return None
 
 

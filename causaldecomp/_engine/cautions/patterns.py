@@ -19,7 +19,7 @@ from .heaps import FEW_VALUES, Heap, heaps_among
 from .spelling import spelled, spline
 
 _MOST_PATTERNS = 40
-_ROWS_FOR_A_CELL = 10
+ROWS_FOR_A_CELL = 10
 _REACH, _STEPS = 2.0, 2.0
 """A curve is traced by steps: so many standard deviations each way, and so many steps in one."""
 _RANKS = np.array([0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95])
@@ -131,7 +131,7 @@ def patterns_of(
 
     Those `of_values` are the heaps and the codes.
     """
-    most_cells = len(rows) // _ROWS_FOR_A_CELL
+    most_cells = len(rows) // ROWS_FOR_A_CELL
     variables = {factor: sample.variables[factor] for factor in factors_of(terms)}
     factors = {
         factor: (values.codes[rows].astype(np.intp), len(values.categories))

@@ -32,12 +32,12 @@ from .lopsided import (
 from .spelling import advised
 
 _SHORTLIST = 4
-_PRODUCT_SCREEN, _PATTERN_SCREEN = 1.3, 1.9
-_PRODUCT_STATISTIC, _PATTERN_STATISTIC = 2.3, 2.8
+_PRODUCT_SCREEN, PATTERN_SCREEN = 1.3, 1.9
+PRODUCT_STATISTIC, PATTERN_STATISTIC = 2.3, 2.8
 _FALSE_ALARMS = 0.01
 _FALSE_ALARMS_IN_ONE = 0.05
 """Over the candidates that one model plainly misses, for which the other's test alone decides."""
-_LEAST_BIAS = 0.25
+LEAST_BIAS = 0.25
 """In standard errors. The bias is about the product of the two statistics over √n."""
 _MOST_TIMES_THE_ROWS = 2.0
 
@@ -137,7 +137,7 @@ class Search:
     def _advised(self, term: str, outcome: Side) -> str:
         """A heap can pass for a curve, which would then hide much of it but not end its bias."""
         examined, sample = self.examined, self.examined.sample
-        places = (at for at in examined.heaps_under(term) if outcome.patterns[at] > _PATTERN_SCREEN)
+        places = (at for at in examined.heaps_under(term) if outcome.patterns[at] > PATTERN_SCREEN)
         heaps = (examined.patterns[at].term for at in places)
         return " + ".join([with_its_jump(advised(term, sample), sample), *heaps])
 
@@ -151,9 +151,7 @@ class Search:
         terms = {at: self.examined.product_term(at) for at in _shortlist(in_both, _PRODUCT_SCREEN)}
         if not (shortlist := [at for at, term in terms.items() if term not in settled]):
             return {}
-        among_many = -special.ndtri(math.sqrt(_FALSE_ALARMS / len(in_both)) / 2)
-        beside_plain = _beside_plain_misses(outcome.products, self.weighting.products)
-        critical = max(_PRODUCT_STATISTIC, among_many, beside_plain, least)
+        critical = max(critical_in_both(outcome.products, self.weighting.products), least)
         columns = self.examined.products(shortlist)
         biases = self._biases(outcome, columns, columns, critical)
         return {terms[at]: bias for at, bias in zip(shortlist, biases, strict=True)}
@@ -167,15 +165,15 @@ class Search:
         other. So a pattern counts only if both miss the same part of it.
         """
         patterns, weighting = self.examined.patterns, self.weighting
-        if not (weighting.patterns > _PATTERN_SCREEN).any():
+        if not (weighting.patterns > PATTERN_SCREEN).any():
             return {}
-        likeliest = _shortlist(np.minimum(weighting.patterns, outcome.patterns), _PATTERN_SCREEN)
+        likeliest = _shortlist(np.minimum(weighting.patterns, outcome.patterns), PATTERN_SCREEN)
         if not (chosen := [at for at in likeliest if patterns[at].term not in settled]):
             return {}
         for_outcome = np.array([patterns[at].fitted(weighting.part_missing(at)) for at in chosen])
         for_weighting = np.array([patterns[at].fitted(outcome.parts[0]) for at in chosen])
         beside_plain = _beside_plain_misses(outcome.patterns, weighting.patterns)
-        critical = max(_PATTERN_STATISTIC, beside_plain, least)
+        critical = max(PATTERN_STATISTIC, beside_plain, least)
         biases = self._biases(outcome, for_outcome, for_weighting, critical)
         return {patterns[at].term: bias for at, bias in zip(chosen, biases, strict=True)}
 
@@ -218,6 +216,12 @@ class Search:
         return {each.term: bias for each, bias in zip(candidates, biases, strict=True)}
 
 
+def critical_in_both(in_outcome: Array, in_weighting: Array) -> float:
+    """What a single column must reach in both models, given the statistics of all such."""
+    among_many = -special.ndtri(math.sqrt(_FALSE_ALARMS / max(len(in_outcome), 1)) / 2)
+    return float(max(PRODUCT_STATISTIC, among_many, _beside_plain_misses(in_outcome, in_weighting)))
+
+
 def _beside_plain_misses(*statistics: Array) -> float:
     """What a right model's statistic seldom reaches, among all that the other plainly misses."""
     count = max(int(np.count_nonzero(each > PLAIN_STATISTIC)) for each in statistics)
@@ -226,7 +230,7 @@ def _beside_plain_misses(*statistics: Array) -> float:
 
 def _largest(biases: dict[str, float]) -> str | None:
     term = max(biases, key=biases.__getitem__, default=None)
-    return term if term is not None and biases[term] > _LEAST_BIAS else None
+    return term if term is not None and biases[term] > LEAST_BIAS else None
 
 
 def _shortlist(statistics: Array, least: float) -> list[int]:
