@@ -35,7 +35,8 @@ def inverse(member: Array, probability: Array, weights: Array, level: str) -> Ar
         raise CausalDecompError(
             f"{counted(impossible)} with {level} got a predicted probability of zero (or less) for "
             "it, which would be an infinite weight. Drop such rows with trim=0.01, bound them "
-            "with clip=0.01, or use a simpler model."
+            "with clip=0.01, or use a simpler model. If they lie far out in a long-tailed "
+            "variable, such as an income, take its logarithm."
         )
     return (member & possible) / np.where(possible, probability, 1.0)
 

@@ -293,6 +293,17 @@ def band_of(ax):
     return corners.groupby(0)[1].agg(["min", "max"]).to_numpy()
 
 
+@pytest.mark.parametrize("curve", [np.log, lambda income: income / 1e5])
+def test_the_curves_follow_an_income_or_its_logarithm(curve):
+    r = np.random.default_rng(0)
+    income, d = r.lognormal(11, 0.8, 4000), r.integers(2, size=4000)
+    data = pd.DataFrame({"y": r.normal(curve(income), 0.5), "d": d, "income": income})
+    ax = cd.slopes("y ~ d | income", data).plot("curves", terms="factual_0")
+    (line,) = ax.lines
+    half_widths = np.diff(band_of(ax)).ravel() / 2
+    assert (np.abs(line.get_ydata() - curve(line.get_xdata())) < 1.5 * half_widths).all()
+
+
 @pytest.mark.parametrize("kind", ["lines", "curves"])
 def test_the_bands_of_slopes_are_those_of_a_clustered_regression(kind):
     simulated = cd.simulate("transition", 900)

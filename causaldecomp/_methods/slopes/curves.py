@@ -1,7 +1,7 @@
 """Each signal's height along the background, with the error that a band around it needs."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,8 +12,12 @@ from ..._engine.keys import Key
 from ..._engine.options import Options
 from ..._engine.record import FitRecord
 from ..._engine.sample import Sample
+from ..._engine.weighting import effective_count
 from ..._inference.estimate import Estimate, Population
+from ..._inference.traced import plain
 from ..._nuisance.crossfit import Fitter
+from ..._nuisance.normal_scores import NormalScores, is_long_tailed
+from ..._nuisance.tuning import Standardizer
 from ..._types import Array
 from .estimator import Slopes
 from .models import Settings, background_of
@@ -22,15 +26,37 @@ _TABLE = "curves"
 _POINTS = 25
 
 
+class _Kernel(NamedTuple):
+    """Normal, in the background or, if that has a long tail, in its normal scores."""
+
+    bandwidth: float
+    scale: NormalScores | None
+
+    @classmethod
+    def of(cls, values: Array, weights: Array) -> "_Kernel":
+        scale = NormalScores.of(values, weights, np.inf)
+        has_tail = len(scale.seen) >= _POINTS and is_long_tailed(values, weights)
+        spread = 1.0 if has_tail else float(Standardizer(values, weights).spread)
+        return cls(3 * spread * effective_count(weights) ** -0.2, scale if has_tail else None)
+
+    def offsets(self, values: Array, at: float) -> Array:
+        """A column on each scale, of which the first gives the kernel."""
+        if self.scale is None:
+            return (values - at)[:, None] / self.bandwidth
+        in_scores = (self.scale.at(values) - self.scale.at(np.array(at))) / self.bandwidth
+        return np.column_stack([in_scores, (values - at) / values.std()])
+
+
 def curves(record: FitRecord[Settings], *, smooth: bool) -> pd.DataFrame:
     """A row for each slope and point `level` of the background, with the fit's kind of error."""
-    grids: dict[Any, tuple[Array, float | None]] = {}
+    grids: dict[Any, tuple[Array, _Kernel | None]] = {}
     for sample, fit in record.fits():
         used = sample.weights > 0 if fit.kept is None else (sample.weights > 0) & fit.kept
-        values = background_of(sample)[0][used]
-        low, high = np.quantile(values, [0.02, 0.98] if smooth else [0, 1])
-        bandwidth = 3 * values.std() * len(values) ** -0.2
-        grids[sample.by] = np.linspace(low, high, _POINTS), bandwidth if smooth else None
+        values, weights = background_of(sample)[0][used], sample.weights[used]
+        ends = [0.02, 0.98] if smooth else [0, 1]
+        low, high = np.quantile(values, ends, weights=weights, method="inverted_cdf")
+        kernel = _Kernel.of(values, weights) if smooth else None
+        grids[sample.by] = np.linspace(low, high, _POINTS), kernel
 
     def build(sample: Sample) -> _Curves:
         return _Curves(sample, record.options, record.settings, *grids[sample.by])
@@ -39,7 +65,7 @@ def curves(record: FitRecord[Settings], *, smooth: bool) -> pd.DataFrame:
 
 
 class _Curves(Slopes):
-    """Least-squares lines or, given a bandwidth, local linear fits."""
+    """Least-squares lines or, given a kernel, local linear fits."""
 
     def __init__(
         self,
@@ -47,10 +73,10 @@ class _Curves(Slopes):
         options: Options,
         settings: Settings,
         grid: Array,
-        bandwidth: float | None,
+        kernel: _Kernel | None,
     ) -> None:
         super().__init__(sample, options, settings)
-        self._grid, self._bandwidth = grid, bandwidth
+        self._grid, self._kernel = grid, kernel
 
     def estimate(self, fitter: Fitter) -> SampleFit:
         models = self.models
@@ -66,21 +92,27 @@ class _Curves(Slopes):
 
     def _heights(self, signal: Array, weights: Array) -> Mapping[float, Estimate]:
         background = self.models.background
-        if self._bandwidth is None:
+        if self._kernel is None:
             everyone = Population(weights)
             mean, centre = everyone.mean(signal), everyone.mean(background)
             slope = everyone.slope(signal, background)
             return {at: mean + slope * (at - centre) for at in self._grid}
         return {
-            at: _local_linear(signal, (background - at) / self._bandwidth, weights)
+            at: _local_linear(signal, self._kernel.offsets(background, at), weights)
             for at in self._grid
         }
 
 
-def _local_linear(signal: Array, offset: Array, weights: Array) -> Estimate:
-    """The intercept under a normal kernel. Its error is one mean, which keeps one score."""
-    near = Population(weights * (np.exp(-(offset**2) / 2) + 1e-12))
-    centre, slope = near.average(offset), near.slope(signal, offset).value
-    intercept = near.average(signal) - slope * centre
-    leverage = 1 - centre * (offset - centre) / near.average((offset - centre) ** 2)
-    return near.mean(leverage * (signal - intercept - slope * offset)).error() + intercept
+def _local_linear(signal: Array, offsets: Array, weights: Array) -> Estimate:
+    """The intercept under a normal kernel. Its error is one mean, which keeps one score.
+
+    With both scales, neither a line in dollars nor one in their logarithm is smoothed away.
+    """
+    near = Population(weights * (np.exp(-(offsets[:, 0] ** 2) / 2) + 1e-12))
+    centre = near.weights @ offsets
+    centred = offsets - centre
+    inverse = np.linalg.pinv((centred.T * near.weights) @ centred, 1e-10, hermitian=True)
+    slopes = inverse @ ((near.weights * plain(signal)) @ centred)
+    intercept = near.average(signal) - float(slopes @ centre)
+    leverage = 1 - centred @ (inverse @ centre)
+    return near.mean(leverage * (signal - intercept - offsets @ slopes)).error() + intercept
