@@ -166,7 +166,12 @@ class Roles:
             raise parsed.malformed("it needs a mediator before the first `|`")
         given = [self.group, *self.within, *self.adjusting]
         outcome = Term.of(self.outcome)
-        self.refuse_reuse(outcome, "outcome", [*given, *self.explaining], "to the right of `~`")
+        # Two steps of schooling may be cut from one column, as only the treated's outcomes count.
+        is_a_step = layout.outcome_only_if_treated and not self.treatment.is_column
+        others = (
+            given if is_a_step and self.treatment != self.outcome else [*given, *self.explaining]
+        )
+        self.refuse_reuse(outcome, "outcome", others, "to the right of `~`")
         self.refuse_reuse(self.group, "group", self.explaining, "before the first `|`")
         for factor in self.group.factors:
             self.refuse_reuse(

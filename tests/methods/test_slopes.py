@@ -128,3 +128,28 @@ def test_the_counterfactual_role_follows_the_marginal_outcome():
         followed = fit(**{option: {"marginal_outcome": value}})
         named = fit(**{option: {"marginal_outcome": value, "counterfactual": value}})
         assert followed.params.equals(named.params)
+
+
+@pytest.mark.parametrize("previous", [None, "graduated"])
+def test_both_steps_of_a_transition_may_be_cut_from_one_column(previous):
+    men = cd.datasets.load("nls_young_men").eval("graduated = education >= 12")
+    men = men.assign(entered=men.education > 12, finished=men.education >= 16)
+    men.loc[::40, ["education"]] = np.nan
+    options = {"thesis": "transition", "previous": previous}
+    typed = cd.slopes("I(education >= 16) ~ I(education > 12) | iq | age", men, **options)
+    stored = cd.slopes("finished ~ entered | iq | age", men[men.education.notna()], **options)
+    assert_same(typed, stored)
+    assert list(typed.sample.columns).count("education") == 1
+
+
+@pytest.mark.parametrize(
+    ("formula", "thesis"),
+    [
+        ("I(education >= 16) ~ I(education > 12) | iq", "equalizer"),
+        ("I(education > 12) ~ I(education > 12) | iq", "transition"),
+        ("I(education >= 16) ~ I(education > 12) | iq | education", "transition"),
+    ],
+)
+def test_an_outcome_that_is_given_away_is_still_refused(formula, thesis):
+    with refused("is also used"):
+        cd.slopes(formula, cd.datasets.load("nls_young_men"), thesis=thesis)
