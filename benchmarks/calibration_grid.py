@@ -1,5 +1,6 @@
 """Which cells the calibration has, and how often each is run."""
 
+import dollar_designs
 import everyday_designs
 import heap_designs
 import held_back_curves
@@ -18,6 +19,7 @@ import held_back_within
 import kob_designs
 import long_designs
 import mediator_designs
+import minority_designs
 import one_model_designs
 import panel_designs
 import penalty_designs
@@ -80,6 +82,8 @@ RECORDS = {
     "groups of unlike shape": shape_designs.DESIGNS,
     "single curves": single_curve_designs.DESIGNS,
     "heaped covariates": heap_designs.DESIGNS,
+    "amounts in dollars": dollar_designs.DESIGNS,
+    "a small group's own rules": minority_designs.DESIGNS,
     "means fitted to real data": surface_designs.DESIGNS,
     "long samples": long_designs.DESIGNS,
     "spikes, heaps and tails": [*quantile_designs.DESIGNS, *tail_designs.DESIGNS],
