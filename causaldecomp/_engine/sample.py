@@ -43,6 +43,8 @@ class Sample:
     """The level of `by` that all its rows have."""
     implied_clusters: Array | None = None
     """Those behind replicate weights. No estimate or standard error depends on them."""
+    parts_of_group: tuple[Factor, ...] = ()
+    """Factors that the group decides, where no shared column shows that any longer."""
     _as_groups: dict[int, Setting] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -99,7 +101,7 @@ class Sample:
     def as_group(self, code: int) -> Setting:
         """The setting that puts everyone in one group."""
         if code not in self._as_groups:
-            factors = factors_of([self.group_term, self.roles.group])
+            factors = (*factors_of([self.group_term, self.roles.group]), *self.parts_of_group)
             self._as_groups[code] = as_in(self.variables, factors, self.in_group(code))
         return self._as_groups[code]
 

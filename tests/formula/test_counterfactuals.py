@@ -316,9 +316,23 @@ def test_so_is_a_cut_of_one_of_them():
     assert_same(typed, stored)
 
 
-def test_a_part_of_the_group_is_not_left_as_it_is_beside_a_confounder_that_is_another():
-    with refused(r"g cannot be in this model"):
-        own = {"outcome": "interaction(g, x > 1) + m + g:m + c + x"}
+@pytest.mark.parametrize("product", ["g:m", "I(x > 1):m"])
+def test_so_are_they_beside_a_confounder_that_is_one_of_its_columns(product):
+    data = people().assign(high=lambda rows: rows.x > 1)
+    typed, stored = (
+        cd.equalize(
+            f"y ~ m | interaction(g, {high}) + c | x",
+            data,
+            formulas={"outcome": f"interaction(g, {high}) + m + c + x + {term}"},
+        )
+        for high, term in (("x > 1", product), ("high", product.replace("I(x > 1)", "high")))
+    )
+    assert_same(typed, stored)
+
+
+def test_a_term_that_needs_that_confounder_set_as_well_as_drawn_is_refused():
+    own = {"outcome": "interaction(g, x > 1) + m + I((x > 1) * m) + c + x"}
+    with refused("cannot be in this model"):
         cd.equalize("y ~ m | interaction(g, x > 1) + c | x", people(), formulas=own)
 
 

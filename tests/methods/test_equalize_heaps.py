@@ -61,3 +61,15 @@ def test_weights_are_as_repeated_rows():
 def test_nothing_is_said_of_a_spread_that_is_the_same_for_all():
     texts = [said(cd.equalize("y ~ m | g + c | z + log1p(z)", savers(seed=s))) for s in range(10)]
     assert not any(texts)
+
+
+def test_a_heap_whose_chance_its_model_gets_wrong_is_warned_of():
+    """As with earnings, which are commonest in middle age."""
+    r, size = np.random.default_rng(0), 20_000
+    g, c = r.integers(2, size=size), r.normal(size=size)
+    z = r.lognormal(0.8 * c, 0.5) * (r.random(size) < 0.3 + 0.55 * np.exp(-(c**2)))
+    m = r.normal(-g)
+    data = pd.DataFrame({"y": r.normal(0.5 * m + np.log1p(z) * 2), "g": g, "c": c, "z": z, "m": m})
+    fit = cd.equalize("y ~ m | g + c | z + log1p(z)", data)
+    assert abs(fit.params["reduction"] - REDUCTION) > 2 * fit.bse["reduction"]
+    assert "its model shifts only its mean" in said(fit)

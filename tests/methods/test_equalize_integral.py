@@ -48,7 +48,9 @@ def by_double_sum(data, outcome, terms):
         "x1 + np.arcsinh(x1) + x2 + np.arcsinh(x2) + x3 + np.arcsinh(x3) + z1 + z2",
     ],
 )
-def test_it_is_within_a_fiftieth_of_an_error_of_the_double_sum(terms, outcome):
+def test_it_is_within_a_fiftieth_of_an_error_of_the_double_sum(terms, outcome, monkeypatch):
+    """Both are in the confounders' own units, where the nodes have the hardest task."""
+    monkeypatch.setattr("causaldecomp._methods.equalize.heaps.choose_scale", lambda *_: None)
     data = people()
     fit = cd.equalize(f"{outcome} ~ m | g + c | {terms}", data)
     plain = by_double_sum(data, outcome, terms)

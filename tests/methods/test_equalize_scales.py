@@ -84,3 +84,20 @@ def test_its_errors_are_those_of_the_bootstrap():
     fit = cd.equalize(CURVED, households(income, 1000))
     resampled = fit.update(vcov="bootstrap", n_boot=200, progress=False)
     assert fit.bse.to_numpy() == pytest.approx(resampled.bse.to_numpy(), rel=0.15)
+
+
+def test_dollars_stay_dollars_where_the_outcome_is_a_line_in_them():
+    """Scores that are a line in the parents' income would send the rich to the very top."""
+    r, size = np.random.default_rng(0), 20_000
+    g, parents = r.integers(2, size=size), r.lognormal(0, 0.8, size)
+    z, m = (0.5 + parents) * r.lognormal(0, 0.4, size), r.normal(0.2 * parents - g)
+    data = pd.DataFrame({"y": r.normal(0.5 * m + z), "g": g, "c": parents, "z": z, "m": m})
+    fit = cd.equalize("y ~ m | g + c | ns(z, 3)", data)
+    assert confounder_models(fit) == ["confounder z"]
+    assert abs(fit.params["reduction"] + 0.5) < 3 * fit.bse["reduction"]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_so_does_a_number_with_two_long_tails_around_a_line(seed):
+    data = households(lambda mean, luck: 4 * mean + np.sinh(luck), seed=seed)
+    assert confounder_models(cd.equalize(CURVED, data)) == ["confounder z"]

@@ -13,7 +13,8 @@ def extra_terms(sample: Sample, role: str, allowed: Iterable[Term]) -> list[Note
     """A formula for `role` uses more than the model is conditional on."""
     roles = sample.roles
     known = sample.columns_of(allowed)
-    extra = sample.columns_of(roles.overrides.get(role, ())) - known
+    used = (f for f in factors_of(roles.overrides.get(role, ())) if f not in sample.parts_of_group)
+    extra = sample.variables.columns_of(used) - known
     if not extra:
         return []
     text = (

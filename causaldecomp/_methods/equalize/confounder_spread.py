@@ -9,8 +9,9 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from ..._engine.cautions import spelling
-from ..._engine.cautions.one_model import is_biased
+from ..._engine.cautions.one_model import is_biased, unspanned
 from ..._engine.sample import Sample
+from ..._engine.weighting import by_level
 from ..._inference.estimate import ZERO, Estimate, Population
 from ..._messages import listing, roughly
 from ..._notes import Note, NoteKind
@@ -19,9 +20,10 @@ from ..._nuisance.fit import Fit
 from ..._spacing import spaced
 from ..._types import Array
 from .confounder_fit import at_points, bias_from_means, note_on_means
-from .confounders import Confounder
+from .confounders import Confounder, WithinSides
 from .integral import Integral
 from .models import Pair
+from .nodes import condense
 from .plug_in import PlugIn
 
 _ROWS, _POINTS, _MEANS = 20, 40, 32
@@ -43,15 +45,13 @@ def confounders_off(
     Wrong means change it too, so the spread is blamed only for much more than they explain.
     """
     of_means = bias_from_means(sample, imputer, fold, outcome, standardized, reductions)
-    for confounder, model in zip(imputer.confounders, imputer.models, strict=True):
+    for confounder in imputer.confounders:
         if isinstance(imputer, PlugIn) or confounder.levels is not None:
             continue
-        means = fold.parametric(model)(model.features.values)
         for (a, _), reduction in reductions.items():
             bias = ZERO
-            for drawn in _by_side(confounder, standardized[a]):
-                donors, share = Population(fold.weights, drawn > 0), float(drawn.sum())
-                bias += _bias(imputer, outcome, confounder, means, donors, drawn / share) * share
+            for on_side in _by_side(confounder, standardized[a]):
+                bias += _bias(imputer, fold, outcome, confounder, on_side, standardized[a])
             is_more = abs(bias.value) > _BEYOND_THE_MEANS * of_means
             if is_more and is_biased(sample, bias, [reduction], observed=False):
                 return [_note(sample, confounder, abs(bias.value))]
@@ -70,23 +70,25 @@ def _by_side(confounder: Confounder, weights: Array) -> Iterator[Array]:
 
 def _bias(
     imputer: Integral,
+    fold: Fold,
     outcome: Fit,
     confounder: Confounder,
-    means: Array,
-    donors: Population,
+    on_side: Array,
     standardized: Array,
 ) -> Estimate:
-    """`means` are the confounder's as fitted, and `donors` the rows of a."""
+    """`standardized` weigh a's rows, and `on_side` those of them that share their residuals."""
+    model = imputer.models[imputer.confounders.index(confounder)]
+    all_means = fold.parametric(model)(model.features.values)
+    donors, share = Population(fold.weights, on_side > 0), float(on_side.sum())
     assert donors.rows is not None
-    values, means, shares = map(donors.select, (confounder.values, means, standardized))
-    middles = (np.arange(_MEANS) + 0.5) / _MEANS
-    centres = np.quantile(means, middles, weights=shares, method="inverted_cdf")
-    residuals = values - means
+    values, means, shares = map(donors.select, (confounder.values, all_means, on_side / share))
+    nodes, masses = condense(means[:, None], shares, _MEANS)
+    centres, residuals = nodes[:, 0], values - means
     if not residuals.any():
         return ZERO
     reach = confounder.within.reach if confounder.within else (-np.inf, np.inf)
-    lowest, highest = np.clip([residuals.min() + centres[0], residuals.max() + centres[-1]], *reach)
-    evenly = np.linspace(lowest, highest, _POINTS)
+    ends = np.clip([residuals.min() + centres.min(), residuals.max() + centres.max()], *reach)
+    evenly = np.linspace(ends[0], ends[1], _POINTS)
     points = np.union1d(evenly, np.quantile(values, np.linspace(0, 1, _POINTS)))
     if len(points) == 1:  # as on a side that has one row
         return ZERO
@@ -95,16 +97,30 @@ def _bias(
     curve = outcome(features).reshape(len(points), -1).mean(axis=1)
 
     own, drawn = np.interp(values, points, curve), np.zeros(len(values))
-    excess = -_masses(values, shares, points)
-    for centre in centres:
+    excess, heights = -_masses(values, shares, points), np.zeros(len(centres))
+    for at, (centre, mass) in enumerate(zip(centres, masses, strict=True)):
         shifted = np.clip(residuals + centre, *reach)
-        drawn += np.interp(shifted, points, curve) / _MEANS
-        excess += _masses(shifted, donors.weights, points) / _MEANS
+        predicted = np.interp(shifted, points, curve)
+        drawn, heights[at] = drawn + mass * predicted, donors.weights @ predicted
+        excess += mass * _masses(shifted, donors.weights, points)
     # The model's side moves with the fitted means too, so each row brings its own value there.
     scores = (donors.weights - shares) * (own - shares @ own) + donors.weights * (drawn - own)
     scores -= donors.weights * scores.sum()
     of_curve = outcome.error(outcome.gradient(features, np.repeat(excess / len(rows), len(rows))))
-    return Estimate.of(excess @ curve, scores, donors.rows) + of_curve
+    found = (Estimate.of(excess @ curve, scores, donors.rows) + of_curve) * share
+    if not (within := confounder.within) or within.free_rows is None or within.factor:
+        return found
+    order = np.argsort(centres)
+    effects = np.interp(all_means, centres[order], heights[order] - masses @ heights)
+    return found + _from_the_side(imputer, fold, within, standardized * effects)
+
+
+def _from_the_side(imputer: Integral, fold: Fold, within: WithinSides, pulls: Array) -> Estimate:
+    """Wrong chances of the one side where the number varies give it to rows with other means."""
+    model, (free,) = imputer.models[0], np.flatnonzero(np.isnan(within.only_values))
+    chances = by_level(fold.parametric(model)(model.features.values))[:, free]
+    too_many = chances - (model.target == free)
+    return Estimate.of(pulls @ too_many, unspanned(fold.regression(model), pulls) * too_many)
 
 
 def _masses(values: Array, weights: Array, points: Array) -> Array:

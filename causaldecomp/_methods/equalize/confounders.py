@@ -112,10 +112,24 @@ def with_others_apart(sample: Sample) -> Sample:
         names = variables.columns_of([factor])
         if len(names) == 1 and names <= drawn and _reveals(variables, factor, *names):
             drawn -= names
-    for factor in factors_of([roles.group, *roles.within, *roles.explaining]):
+    parts = tuple(part for part in _parts_of_the_group(sample) if _is_only_that(sample, part))
+    for factor in (*factors_of([roles.group, *roles.within, *roles.explaining]), *parts):
         if variables.columns_of([factor]) & drawn:
             variables = variables.with_column_for(factor)
-    return replace(sample, variables=variables)
+    return replace(sample, variables=variables, parts_of_group=parts)
+
+
+def _parts_of_the_group(sample: Sample) -> list[Factor]:
+    """The factors that only the user's own formulas have, and that are set with the group."""
+    roles, setting = sample.roles, sample.as_group(sample.pairs[0][0])
+    own = factors_of(term for terms in roles.overrides.values() for term in terms)
+    adjusting = factors_of(roles.adjusting)
+    return [f for f in own if f not in adjusting and is_part(sample.variables, f, setting)]
+
+
+def _is_only_that(sample: Sample, part: Factor) -> bool:
+    """Whether it has no other columns than the group's."""
+    return sample.variables.columns_of([part]) <= sample.columns_of([sample.roles.group])
 
 
 def _kept_with_the_group(sample: Sample) -> set[str]:
@@ -131,7 +145,7 @@ def _kept_with_the_group(sample: Sample) -> set[str]:
             pieces = [
                 factor for factor in (*adjusting, *own) if is_part(variables, factor, setting)
             ]
-            holders += [factor for factor in pieces if factor not in adjusting]
+            holders += [f for f in pieces if f not in adjusting and not _is_only_that(sample, f)]
             if not holders:
                 continue
             others = (f for f in adjusting if f not in (part, *holders, *pieces))

@@ -49,7 +49,7 @@ class DoublyRobustModels(Models):
         used = union(self.outcome.features.terms, self.terms("ratio", main))
         self._confounders = find_confounders(sample, used)
         for number in (each for each in self._confounders if each.levels is None):
-            choose_scale(self, number)
+            choose_scale(self, number, robust=True)
         self._of_confounders = confounder_models(self, self._confounders, chained=True)
         drawn = [confounder.factor for confounder in self._confounders]
         self.notes += [*extra_terms(sample, "ratio", main), *omitted_terms(sample, "ratio", main)]
