@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, special
 
 from .._inference.design import by_cluster
 from .._matrix import Matrix
@@ -27,6 +27,8 @@ _REACH, _REACH_OF_A_TAIL = 1.0, 3.0
 _FOR_ITS_OWN_SCALE, _FOR_A_PRODUCT = 3.0, 2.0
 """The statistics from which a number stands beside its scores, and a product joins them."""
 _MOST_PRODUCTS = 30
+_TREES_FIND_PRODUCTS = 4_000
+"""The rows from which they need no help with those of two covariates."""
 
 
 @dataclass(frozen=True)
@@ -56,10 +58,11 @@ class Offered:
             own = {at: dense.shape[1] + place for place, at in enumerate(scales)}
             needed = (at for at in scales if screen.of_column(own[at]) > _FOR_ITS_OWN_SCALE)
             found = replace(found, beside=tuple(needed))
-        if not training.of_group:
-            return found
         columns, origins = found._columns(some), [*range(dense.shape[1]), *found.beside]
-        products = _Screen(columns, training, rows).products(np.isin(origins, training.of_group))
+        screen, is_of_group = _Screen(columns, training, rows), np.isin(origins, training.of_group)
+        products = screen.products(is_of_group)
+        if len(dense) < _TREES_FIND_PRODUCTS:
+            products += screen.plain_products(~is_of_group)
         return replace(found, products=products, means=np.average(columns, 0, weights))
 
     def __call__(self, matrix: Matrix) -> Matrix:
@@ -130,6 +133,20 @@ class _Screen:
             found |= {(group, at): each for at, each in zip(others, statistics, strict=True)}
         likeliest = sorted(found, key=found.__getitem__, reverse=True)[:_MOST_PRODUCTS]
         return tuple(pair for pair in likeliest if found[pair] > _FOR_A_PRODUCT)
+
+    def plain_products(self, are_wanted: Array) -> tuple[tuple[int, int], ...]:
+        """Those of two wanted columns that are beyond chance among all such, by a rough test."""
+        first, second = np.nonzero(np.triu(np.outer(are_wanted, are_wanted), 1))
+        squares, statistics = self._standard**2, np.zeros(len(first))
+        for scores in (self._root * self._residuals).T:
+            sums = (self._standard.T * scores) @ self._standard
+            variances = (squares.T * scores**2) @ squares + 1e-300
+            statistics = np.maximum(statistics, (np.abs(sums) / np.sqrt(variances))[first, second])
+        critical = max(-special.ndtri(0.025 / max(len(first), 1)), _FOR_ITS_OWN_SCALE)
+        likeliest = np.argsort(-statistics, kind="stable")[:_MOST_PRODUCTS]
+        return tuple(
+            (int(first[at]), int(second[at])) for at in likeliest if statistics[at] > critical
+        )
 
     def _weighted(self, values: Array) -> Array:
         return np.asarray((values - self._shares @ values) * self._root)

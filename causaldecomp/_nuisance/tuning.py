@@ -6,8 +6,9 @@ refitted, and the held-out predictions come free for stacking.
 """
 
 from abc import abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from .._matrix import Matrix
 from .._process import stopping_early
 from .._types import Array
 from .learner import Learner, Predictor, Training, loss
+from .minorities import with_minorities
 from .offered import Offered
 
 Path = Iterator[tuple[Array, Predictor]]
@@ -35,6 +37,14 @@ class Tuned:
 
     def predict(self, values: Matrix) -> Array:
         return np.asarray(np.mean([member(values) for member in self.members], axis=0))
+
+    def for_own(self, values: Matrix) -> Array:
+        """Given all the training rows: the predictions, held out for those that ever were."""
+        if len(self.rows) == len(values):
+            return np.asarray(self.held_out[np.argsort(self.rows)])
+        found = self.predict(values)
+        found[self.rows] = self.held_out
+        return found
 
 
 class Standardizer:
@@ -57,16 +67,22 @@ class SelfTuning(Learner):
     def tune(self, training: Training, splits: Sequence[tuple[Array, Array]]) -> Tuned: ...
 
     def fit(self, training: Training) -> Predictor:
+        if self.finds_curves:
+            return with_minorities(self._learn, training)
+        return self._learn(training)[0]
+
+    def _learn(self, training: Training) -> tuple[Predictor, Callable[[], Array]]:
         size = len(training.target)
         units = size if training.clusters is None else len(np.unique(training.clusters))
         if size < _FEWEST_UNITS or units < 2:
-            return training.constant()
+            return training.constant(), lambda: training.constant()(training.matrix)
         splits = training.splits(8)[:1] if units > _ONE_HOLDOUT_ROWS else None
         splits = splits or training.splits(_INNER_FOLDS)
         offered = Offered.of(training) if self.finds_curves else lambda matrix: matrix
+        matrix = offered(training.matrix)
         with stopping_early():
-            tuned = self.tune(replace(training, matrix=offered(training.matrix)), splits)
-        return lambda values: tuned.predict(offered(values))
+            tuned = self.tune(replace(training, matrix=matrix), splits)
+        return lambda values: tuned.predict(offered(values)), cache(partial(tuned.for_own, matrix))
 
 
 def follow(

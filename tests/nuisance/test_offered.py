@@ -84,3 +84,12 @@ def test_a_small_groups_own_slopes_are_found(rest):
         fit = cd.decompose(formula, data, learner="gbm", folds=3)
         distances.append((fit.params - right.params)["effect"] / right.bse["effect"])
     assert abs(np.mean(distances)) < 0.5
+
+
+def test_a_product_of_two_covariates_is_found_on_few_rows():
+    generator, size = np.random.default_rng(0), 12_000
+    x, z = generator.normal(size=size), generator.choice([-1, 1], size)
+    g = 1 * (generator.logistic(size=size) < 3 + 0.8 * x * z)
+    data = pd.DataFrame({"y": generator.normal(0.5 * x * z), "g": g, "x": x, "z": z})
+    fit, right = cd.kob("y ~ x + z | g", data, learner="gbm"), cd.kob("y ~ x * z | g", data)
+    assert abs((fit.params - right.params) / right.bse)["explained"] < 0.5
