@@ -425,6 +425,19 @@ def test_a_minoritys_own_effects_are_named(term, effect):
     assert sum(bool(said(fit, NoteKind.MISSED_TERM)) for fit in mended) <= 1
 
 
+def test_so_is_its_own_wave():
+    samples = [with_a_minority(seed, lambda rows: 0.8 * np.cos(3 * rows.z)) for seed in range(10)]
+    texts = [said(cd.decompose("y ~ d | g | z + area", data)) for data in samples]
+    assert sum("g:ns(z, 6)" in text for text in texts) >= 8
+
+
+def test_they_are_named_where_a_survey_has_made_it_most_of_the_rows():
+    data = with_a_minority(0, lambda rows: 0.3 * rows.z, 60_000)
+    data = data[(data.g == 1) | (data.index % 25 == 0)].eval("w = 25 - 24 * g")
+    assert data.g.mean() > 0.5
+    assert "g:z" in said(cd.decompose("y ~ d | g | z + area", data, weights="w"))
+
+
 def test_a_minority_without_any_is_seldom_given_them():
     samples = (with_a_minority(seed, lambda rows: 0) for seed in range(60))
     fits = (cd.decompose("y ~ d | g | z + area", data) for data in samples)

@@ -32,6 +32,8 @@ ROWS_FOR_A_COLUMN = 5
 """What each group needs."""
 _OF_BALANCE, _OF_THE_OUTCOME = 0.05, 0.025
 """The tests' levels: over all the candidates, and over those that are out of balance."""
+_OF_ONE_GROUP = 0.01
+"""That of the carried group alone, whose term the other's rows would drown if they lack it."""
 _MOST_OF_A_KIND = 3
 
 
@@ -68,6 +70,7 @@ class Imbalanced:
             return []
         names, columns = self._likeliest(other.scores)
         critical = form.critical_statistic(_OF_THE_OUTCOME, self.count)
+        by_itself = form.critical_statistic(_OF_ONE_GROUP, self.count)
         found, sample = [], self._examined.sample
         in_both = zip(names, own.each_added(columns), other.each_added(columns), strict=True)
         for term, ours, theirs in in_both:
@@ -78,6 +81,8 @@ class Imbalanced:
                 likely = _likely_coefficient(ours, theirs)
                 bias = abs(gap.value * likely) if likely * score > 0 else 0.0
                 noise, is_shown = abs(gap.value) / precision, abs(score) / precision > critical
+                if abs(ours.statistic) > by_itself and not (is_shown and bias):
+                    bias, is_shown = abs(gap.value * ours.coefficient), True
                 named = spelling.advised(term, sample)
                 named = with_its_jump(named, sample) if is_shown and bias else named
                 found.append(Tried(named, bias, noise, is_shown))

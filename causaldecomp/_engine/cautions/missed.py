@@ -100,13 +100,16 @@ def _in_other_views(models: NuisanceModels, terms: Terms, view: View) -> str | N
         view = view.merged(models.untreated)
         if term := Search(sample, terms, view.weighting, view.overlap).given(view.outcomes):
             return term
-    for outcomes, weighting, overlap in view.in_smaller_groups():
+    for (outcomes, weighting, overlap), is_minority in view.in_smaller_groups():
         search = Search(sample, terms, weighting, overlap)
         if term := search.product_given(outcomes):
             return by_group(sample.roles.group, term)
-        # What a learner has shrunk would show in every group.
-        if models.all_parametric and (variable := own_effects(search, terms, outcomes)):
+        if not (is_minority and models.all_parametric):  # shrinkage would show in every group
+            continue
+        if variable := own_effects(search, terms, outcomes):
             return f"{spelled_term(sample.roles.group)}:{spelled(variable)}"
+        if term := search.pattern_given(outcomes):
+            return by_group(sample.roles.group, term)
     return None
 
 

@@ -96,6 +96,13 @@ class Search:
         term = _largest(self._of_products(outcome, _AT_THE_MEAN.on_some, ()))
         return term and advised(term, self.examined.sample)
 
+    def pattern_given(self, outcomes: Sequence[tuple[Model, Array]]) -> str | None:
+        """The same among the terms of many columns."""
+        if not (self.weighting.patterns > PATTERN_SCREEN).any():
+            return None
+        term = _largest(self._of_patterns(self.side_of(outcomes), _AT_THE_MEAN.on_some, ()))
+        return term and advised(term, self.examined.sample)
+
     def by_least_squares(self, outcomes: Sequence[Model], target: Array) -> str | None:
         """The same for another target on the rows examined, as the models' columns would fit it.
 

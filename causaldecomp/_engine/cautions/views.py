@@ -14,6 +14,8 @@ from ..weighting import by_level
 Outcomes = Sequence[tuple[Model, Array]]
 """Each outcome model with its predictions."""
 _FEWEST_IN_A_GROUP = 100
+_OF_A_MINORITY = 1 / 3
+"""Its share of the rows or of the weight is less."""
 
 
 class View(NamedTuple):
@@ -37,15 +39,19 @@ class View(NamedTuple):
         outcome = replace(models[0], rows=np.any(rows, axis=0))
         return View([(outcome, np.select(rows, predictions))], weighting, overlap)
 
-    def in_smaller_groups(self) -> Iterator["View"]:
-        """Where the levels are weighted within groups.
+    def in_smaller_groups(self) -> Iterator[tuple["View", bool]]:
+        """Where the levels are weighted within groups. With each, whether it is a minority.
 
-        Among all the rows, the largest group drowns what only another has, or cancels it.
+        Among all the rows, the largest group drowns what only another has, or cancels it. A survey
+        may oversample a group, which then has many rows and still little weight.
         """
         if (groups := self.overlap.groups) is None:
             return
-        sizes = self.overlap.rows.sum(axis=1)
-        for group in np.argsort(sizes, kind="stable")[:-1]:
-            if sizes[group] >= _FEWEST_IN_A_GROUP:
-                weights = self.overlap.weights * (groups.codes == group)
-                yield self._replace(overlap=replace(self.overlap, weights=weights))
+        sizes, weights = self.overlap.rows.sum(axis=1), self.overlap.weights
+        order = np.argsort(sizes, kind="stable")
+        for group in order[sizes[order] >= _FEWEST_IN_A_GROUP]:
+            own = weights * (groups.codes == group)
+            share = min(sizes[group] / sizes.sum(), own.sum() / weights.sum())
+            if group != order[-1] or (share < _OF_A_MINORITY and len(order) > 1):
+                overlap = replace(self.overlap, weights=own)
+                yield self._replace(overlap=overlap), bool(share < _OF_A_MINORITY)

@@ -11,6 +11,7 @@ from ..._types import Array
 from .by_value import ByValue, plain_codes
 from .columns import Columns
 from .curves import Curve, plain_curves
+from .own_squares import OwnSquare, own_squares
 
 _OF_MEDIATORS, _OF_THE_GROUP, _OF_OTHERS, _OF_HEAPS = 4, 2, 2, 2
 """The shortlist. A mediator's and the group's products bias the most, though others show more."""
@@ -75,9 +76,10 @@ class Candidates:
             ]
         )
         self._first, self._second = first[chosen], second[chosen]
-        self._curves: list[Curve | ByValue] = [
+        self._curves: list[Curve | ByValue | OwnSquare] = [
             *plain_curves(columns, equation, clusters),
             *plain_codes(columns, equation.scores, equation.weights * equation.curvature, clusters),
+            *own_squares(columns, equation, clusters),
         ]
         alone = [_critical(_SURE, 1)] * (len(self._curves) + 1)
         self.sure, self.likely = (np.append(each[chosen], alone) for each in (sure, likely))

@@ -34,6 +34,8 @@ _RIDGE = 0.1
 """Of each candidate's information. Where a mediator follows a confounder, their squares and
 product are nearly one column, and the noise in telling them apart would swamp the bias."""
 _LEAST_ROWS, _SHARE_OF_ROWS = 5000, 1 / 4
+_ROWS_OF_A = 1500
+"""More are taken until they hold so many of each group whose mediators change."""
 _MOST_PARTNERS = 10_000
 _APART = 1e-14
 """It parts ties, so that the quickest sort gives the same order on every machine."""
@@ -96,7 +98,9 @@ class _Trial:
     ) -> None:
         self._sample, self._model, self._fit, self._weights = sample, model, fit, weights
         used = np.flatnonzero(weights > 0)
-        self.rows = rows = spaced(used, max(_LEAST_ROWS, int(_SHARE_OF_ROWS * len(used))))
+        fewest = np.bincount(sample.groups.codes[used], minlength=max(changed) + 1)[changed].min()
+        wanted = max(_SHARE_OF_ROWS, _ROWS_OF_A / max(fewest, 1)) * len(used)
+        self.rows = rows = spaced(used, max(_LEAST_ROWS, int(wanted)))
         terms = (*sample.roles.explaining, *sample.roles.adjusting, *sample.roles.within)
         self.columns = Columns.of(sample, terms, rows, changed)
         self.fitted = fitted = form.Fitted(model, model.target, fit.family.mean(index))
