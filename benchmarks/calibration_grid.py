@@ -9,6 +9,7 @@ import held_back_discrete
 import held_back_gaps
 import held_back_heaps
 import held_back_mediators
+import held_back_minorities
 import held_back_panels
 import held_back_quantiles
 import held_back_rarities
@@ -97,6 +98,7 @@ RECORDS = {
         *held_back_gaps.DESIGNS,
         *held_back_heaps.DESIGNS,
         *held_back_mediators.DESIGNS,
+        *held_back_minorities.DESIGNS,
         *held_back_panels.DESIGNS,
         *held_back_quantiles.DESIGNS,
         *held_back_rarities.DESIGNS,
