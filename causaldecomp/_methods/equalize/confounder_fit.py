@@ -10,6 +10,7 @@ from ..._engine.cautions.one_model import is_biased, is_large, unspanned
 from ..._engine.sample import Sample
 from ..._engine.weighting import by_level
 from ..._formula.counterfactuals import Setting
+from ..._formula.matrices import OBSERVED
 from ..._inference.estimate import Estimate
 from ..._matrix import Matrix
 from ..._messages import listing, roughly
@@ -107,9 +108,11 @@ def _effects(
     return np.asarray((means[1:] - means[0]) / (step or 1.0))
 
 
-def at_points(imputer: Integral, confounder: Confounder, points: Array, rows: Array) -> Matrix:
+def at_points(
+    imputer: Integral, confounder: Confounder, points: Array, rows: Array, group: Setting = OBSERVED
+) -> Matrix:
     """The outcome model's features for some rows, with the confounder at each point in turn."""
-    setting, rows = confounder.at(np.repeat(points, len(rows))), np.tile(rows, len(points))
+    setting, rows = group | confounder.at(np.repeat(points, len(rows))), np.tile(rows, len(points))
     if confounder.within and (sides := confounder.within.sides).levels:
         setting |= sides.at(sides.levels.codes[rows])  # they have a model of their own
     return imputer.outcome.features.at(setting, rows)

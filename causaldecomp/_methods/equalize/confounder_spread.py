@@ -4,7 +4,8 @@ Imputation gives everyone the same residuals. Some rows then take values that th
 and a curved outcome model carries that into the estimate.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from ..._engine.cautions import spelling
 from ..._engine.cautions.one_model import is_biased, unspanned
 from ..._engine.sample import Sample
 from ..._engine.weighting import by_level
+from ..._formula.counterfactuals import Setting
 from ..._inference.estimate import ZERO, Estimate, Population
 from ..._messages import listing, roughly
 from ..._notes import Note, NoteKind
@@ -48,24 +50,38 @@ def confounders_off(
     for confounder in imputer.confounders:
         if isinstance(imputer, PlugIn) or confounder.levels is not None:
             continue
-        for (a, _), reduction in reductions.items():
+        for (a, b), reduction in reductions.items():
             bias = ZERO
-            for on_side in _by_side(confounder, standardized[a]):
-                bias += _bias(imputer, fold, outcome, confounder, on_side, standardized[a])
+            for side in _sides(confounder, sample.size):
+                if (on_side := standardized[a] * side).any():
+                    equalized = _Equalized.of(sample, a, standardized[b] * side, on_side)
+                    given = confounder, equalized, on_side, standardized[a]
+                    bias += _bias(imputer, fold, outcome, *given)
             is_more = abs(bias.value) > _BEYOND_THE_MEANS * of_means
             if is_more and is_biased(sample, bias, [reduction], observed=False):
                 return [_note(sample, confounder, abs(bias.value))]
     return [note_on_means(sample, of_means)] if of_means else []
 
 
-def _by_side(confounder: Confounder, weights: Array) -> Iterator[Array]:
-    """The weights of each set of rows that share their residuals."""
+class _Equalized(NamedTuple):
+    """Some rows on which to trace the outcome's curve, with the setting that puts them in a."""
+
+    rows: Array
+    setting: Setting
+
+    @classmethod
+    def of(cls, sample: Sample, a: int, of_b: Array, of_a: Array) -> "_Equalized":
+        """They are b's, as the curve may depend on the mediators, unless b has no weight there."""
+        return cls(spaced(np.flatnonzero(of_b if of_b.any() else of_a), _ROWS), sample.as_group(a))
+
+
+def _sides(confounder: Confounder, size: int) -> list[Array]:
+    """The mask of each set of rows that share their residuals."""
     if not (confounder.within and (levels := confounder.within.sides.levels)):
-        yield weights
-        return
-    for side in np.flatnonzero(np.isnan(confounder.within.only_values)):
-        if (own := weights * (levels.codes == side)).any():
-            yield own
+        return [np.ones(size, bool)]
+    return [
+        levels.codes == side for side in np.flatnonzero(np.isnan(confounder.within.only_values))
+    ]
 
 
 def _bias(
@@ -73,6 +89,7 @@ def _bias(
     fold: Fold,
     outcome: Fit,
     confounder: Confounder,
+    equalized: _Equalized,
     on_side: Array,
     standardized: Array,
 ) -> Estimate:
@@ -92,8 +109,8 @@ def _bias(
     points = np.union1d(evenly, np.quantile(values, np.linspace(0, 1, _POINTS)))
     if len(points) == 1:  # as on a side that has one row
         return ZERO
-    rows = spaced(donors.rows, _ROWS)
-    features = at_points(imputer, confounder, points, rows)
+    rows = equalized.rows
+    features = at_points(imputer, confounder, points, rows, equalized.setting)
     curve = outcome(features).reshape(len(points), -1).mean(axis=1)
 
     own, drawn = np.interp(values, points, curve), np.zeros(len(values))
@@ -135,12 +152,9 @@ def _masses(values: Array, weights: Array, points: Array) -> Array:
 def _note(sample: Sample, confounder: Confounder, bias: float) -> Note:
     name = spelling.spelled(confounder.factor)
     within = listing(map(spelling.spelled_term, sample.roles.within), quote=False, last="or")
-    advice = 'Use estimator="dr"'
-    if confounder.factor.is_column and sample.variables[confounder.factor].min() > 0:
-        advice += f", or write log({name}) in place of all its terms"
     text = (
         f"The spread or the shape of {name} varies with {within}, but its model shifts only its "
         "mean. As the outcome model bends in it, that biases the reduction and what remains by "
-        f"about {roughly(bias)}, and their intervals do not allow for it. {advice}."
+        f'about {roughly(bias)}, and their intervals do not allow for it. Use estimator="dr".'
     )
     return Note(NoteKind.MISSED_TERM, text, subject="confounder")
