@@ -58,7 +58,7 @@ def boosted_region(r, n=5000):
 
 _TRAINING = "y ~ d | g | education + experience"
 DESIGNS = [
-    design("veterans", "decompose", _TRAINING, veterans, four_terms),
+    design("veterans, a few", "decompose", _TRAINING, veterans, four_terms),
     design(
         "older patients",
         "decompose",
