@@ -16,7 +16,7 @@ from .learner import Predictor, Training
 
 _MOST_GROUPS, _FEWEST_ROWS, _LARGEST_SHARE = 10, 200, 0.25
 _BEYOND_CHANCE = 1.0
-"""In standard errors, the least share of its own fit that a group is given."""
+"""In standard errors, what a group's own fit must gain to be blended in at all."""
 
 Learn = Callable[[Training], tuple[Predictor, Callable[[], Array]]]
 """Gives a fit, and a way to its predictions for the training rows: held out, where it has such."""

@@ -33,6 +33,16 @@ class NormalScores(NamedTuple):
         ranks = np.clip(shares.cumsum() - shares / 2, 1e-9, 1 - 1e-9)
         return cls(seen, special.ndtri(ranks).clip(-bound, bound))
 
+    @classmethod
+    def if_long_tailed(
+        cls, values: Array, weights: Array, fewest: int, bound: float = np.inf
+    ) -> "NormalScores | None":
+        """None, too, for a number with under the `fewest` distinct values."""
+        if not is_long_tailed(values, weights):
+            return None
+        scale = cls.of(values, weights, bound)
+        return scale if len(scale.seen) >= fewest else None
+
     def at(self, values: Array) -> Array:
         return np.interp(values, self.seen, self.scores)
 

@@ -16,7 +16,7 @@ from .._matrix import Matrix
 from .._spacing import spaced_places
 from .._types import Array
 from .learner import Training
-from .normal_scores import NormalScores, is_long_tailed
+from .normal_scores import NormalScores
 
 _MOST_ROWS = 20_000
 _FEWEST_VALUES = 10
@@ -58,10 +58,13 @@ class Offered:
             own = {at: dense.shape[1] + place for place, at in enumerate(scales)}
             needed = (at for at in scales if screen.of_column(own[at]) > _FOR_ITS_OWN_SCALE)
             found = replace(found, beside=tuple(needed))
+        is_short = len(dense) < _TREES_FIND_PRODUCTS
+        if not (training.of_group or is_short):
+            return found
         columns, origins = found._columns(some), [*range(dense.shape[1]), *found.beside]
         screen, is_of_group = _Screen(columns, training, rows), np.isin(origins, training.of_group)
         products = screen.products(is_of_group)
-        if len(dense) < _TREES_FIND_PRODUCTS:
+        if is_short:
             products += screen.plain_products(~is_of_group)
         return replace(found, products=products, means=np.average(columns, 0, weights))
 
@@ -89,10 +92,8 @@ class Offered:
 def _scales(dense: Array, weights: Array) -> dict[int, NormalScores]:
     found = {}
     for at, values in enumerate(np.ascontiguousarray(dense.T)):
-        if is_long_tailed(values, weights):
-            scale = NormalScores.of(values, weights, _LARGEST_SCORE)
-            if len(scale.seen) >= _FEWEST_VALUES:
-                found[at] = scale
+        if scale := NormalScores.if_long_tailed(values, weights, _FEWEST_VALUES, _LARGEST_SCORE):
+            found[at] = scale
     return found
 
 

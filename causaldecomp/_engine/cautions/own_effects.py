@@ -4,16 +4,14 @@ The search among all the rows has few of that group's, and weighs the bias again
 """
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
-from ..._formula.grammar import Factor, Terms, factors_of
-from ..._formula.variables import is_labels
+from ..._formula.grammar import Factor, Terms
 from ..._types import Array
 from . import form
 from .examined import Examined, Side, normal
-from .patterns import ROWS_FOR_A_CELL, Pattern, Screen
+from .patterns import Pattern, Screen, cells_of_factors
 from .search import (
     LEAST_BIAS,
     PATTERN_SCREEN,
@@ -29,7 +27,9 @@ def own_effects(search: Search, terms: Terms, outcomes: Outcomes) -> Factor | No
     """The `search` is in that group's rows, but its models are fitted to all."""
     examined, weighting = search.examined, search.weighting
     slopes = _tested(weighting, examined, examined.covariates)
-    factors = [each for each in _factors(examined, terms) if _may_miss(weighting, each)]
+    cells = cells_of_factors(examined.sample, terms, examined.rows)
+    patterns = (Pattern(factor.label, (factor,), *own) for factor, own in cells.items())
+    factors = [each for each in patterns if _may_miss(weighting, each)]
     if not (factors or (slopes > PRODUCT_STATISTIC).any()):
         return None
     outcome = search.side_of(outcomes)
@@ -46,16 +46,6 @@ def own_effects(search: Search, terms: Terms, outcomes: Outcomes) -> Factor | No
     worst = max(found, key=found.__getitem__)
     bias = found[worst] * math.sqrt(examined.used) / len(examined.rows)
     return worst if bias > LEAST_BIAS else None
-
-
-def _factors(examined: Examined, terms: Terms) -> Iterator[Pattern]:
-    """Those with several levels, and rows enough for each."""
-    most = len(examined.rows) // ROWS_FOR_A_CELL
-    for factor in factors_of(terms):
-        values = examined.sample.variables[factor]
-        if is_labels(values) and 2 < len(values.categories) <= most:
-            cells = values.codes[examined.rows].astype(np.intp)
-            yield Pattern(factor.label, (factor,), cells, len(values.categories))
 
 
 def _may_miss(side: Side, pattern: Pattern) -> bool:

@@ -19,7 +19,7 @@ from .heaps import FEW_VALUES, Heap, heaps_among
 from .spelling import spelled, spline
 
 _MOST_PATTERNS = 40
-ROWS_FOR_A_CELL = 10
+_ROWS_FOR_A_CELL = 10
 _REACH, _STEPS = 2.0, 2.0
 """A curve is traced by steps: so many standard deviations each way, and so many steps in one."""
 _RANKS = np.array([0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95])
@@ -131,13 +131,9 @@ def patterns_of(
 
     Those `of_values` are the heaps and the codes.
     """
-    most_cells = len(rows) // ROWS_FOR_A_CELL
+    most_cells = len(rows) // _ROWS_FOR_A_CELL
     variables = {factor: sample.variables[factor] for factor in factors_of(terms)}
-    factors = {
-        factor: (values.codes[rows].astype(np.intp), len(values.categories))
-        for factor, values in variables.items()
-        if is_labels(values) and 2 < len(values.categories) <= most_cells
-    }
+    factors = cells_of_factors(sample, terms, rows)
     named = dict(zip(numbers, columns, strict=True))
     columns_of = sample.variables.columns_of
     in_bases = columns_of(f for f, v in variables.items() if not is_labels(v) and v.ndim > 1)
@@ -159,6 +155,16 @@ def patterns_of(
     )
     in_turn = itertools.chain.from_iterable(itertools.zip_longest(*kinds))
     return list(itertools.islice(filter(None, in_turn), _MOST_PATTERNS))
+
+
+def cells_of_factors(sample: Sample, terms: Terms, rows: Array) -> dict[Factor, tuple[Array, int]]:
+    """The codes and the count of levels of those with several, and rows enough for each."""
+    variables = {factor: sample.variables[factor] for factor in factors_of(terms)}
+    return {
+        factor: (values.codes[rows].astype(np.intp), len(values.categories))
+        for factor, values in variables.items()
+        if is_labels(values) and 2 < len(values.categories) <= len(rows) // _ROWS_FOR_A_CELL
+    }
 
 
 def _edges_if_skewed(glance: Array) -> Iterator[tuple[int, Array]]:

@@ -47,15 +47,16 @@ def confounders_off(
     Wrong means change it too, so the spread is blamed only for much more than they explain.
     """
     of_means = bias_from_means(sample, imputer, fold, outcome, standardized, reductions)
-    for confounder in imputer.confounders:
+    for confounder, model in zip(imputer.confounders, imputer.models, strict=True):
         if isinstance(imputer, PlugIn) or confounder.levels is not None:
             continue
+        means = fold.parametric(model)(model.features.values)
         for (a, b), reduction in reductions.items():
             bias = ZERO
             for side in _sides(confounder, sample.size):
                 if (on_side := standardized[a] * side).any():
                     equalized = _Equalized.of(sample, a, standardized[b] * side, on_side)
-                    given = confounder, equalized, on_side, standardized[a]
+                    given = confounder, means, equalized, on_side, standardized[a]
                     bias += _bias(imputer, fold, outcome, *given)
             is_more = abs(bias.value) > _BEYOND_THE_MEANS * of_means
             if is_more and is_biased(sample, bias, [reduction], observed=False):
@@ -89,13 +90,12 @@ def _bias(
     fold: Fold,
     outcome: Fit,
     confounder: Confounder,
+    all_means: Array,
     equalized: _Equalized,
     on_side: Array,
     standardized: Array,
 ) -> Estimate:
     """`standardized` weigh a's rows, and `on_side` those of them that share their residuals."""
-    model = imputer.models[imputer.confounders.index(confounder)]
-    all_means = fold.parametric(model)(model.features.values)
     donors, share = Population(fold.weights, on_side > 0), float(on_side.sum())
     assert donors.rows is not None
     values, means, shares = map(donors.select, (confounder.values, all_means, on_side / share))

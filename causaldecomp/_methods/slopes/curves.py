@@ -1,6 +1,6 @@
 """Each signal's height along the background, with the error that a band around it needs."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +16,7 @@ from ..._engine.weighting import effective_count
 from ..._inference.estimate import Estimate, Population
 from ..._inference.traced import plain
 from ..._nuisance.crossfit import Fitter
-from ..._nuisance.normal_scores import NormalScores, is_long_tailed
+from ..._nuisance.normal_scores import NormalScores
 from ..._nuisance.tuning import Standardizer
 from ..._types import Array
 from .estimator import Slopes
@@ -34,17 +34,18 @@ class _Kernel(NamedTuple):
 
     @classmethod
     def of(cls, values: Array, weights: Array) -> "_Kernel":
-        scale = NormalScores.of(values, weights, np.inf)
-        has_tail = len(scale.seen) >= _POINTS and is_long_tailed(values, weights)
-        spread = 1.0 if has_tail else float(Standardizer(values, weights).spread)
-        return cls(3 * spread * effective_count(weights) ** -0.2, scale if has_tail else None)
+        scale = NormalScores.if_long_tailed(values, weights, _POINTS)
+        spread = 1.0 if scale else float(Standardizer(values, weights).spread)
+        return cls(3 * spread * effective_count(weights) ** -0.2, scale)
 
-    def offsets(self, values: Array, at: float) -> Array:
-        """A column on each scale, of which the first gives the kernel."""
+    def offsets(self, values: Array, grid: Array) -> Iterator[Array]:
+        """From each point, a column on each scale, of which the first gives the kernel."""
         if self.scale is None:
-            return (values - at)[:, None] / self.bandwidth
-        in_scores = (self.scale.at(values) - self.scale.at(np.array(at))) / self.bandwidth
-        return np.column_stack([in_scores, (values - at) / values.std()])
+            yield from ((values - at)[:, None] / self.bandwidth for at in grid)
+            return
+        scores, spread = self.scale.at(values), values.std()
+        for at, score in zip(grid, self.scale.at(grid), strict=True):
+            yield np.column_stack([(scores - score) / self.bandwidth, (values - at) / spread])
 
 
 def curves(record: FitRecord[Settings], *, smooth: bool) -> pd.DataFrame:
@@ -97,10 +98,8 @@ class _Curves(Slopes):
             mean, centre = everyone.mean(signal), everyone.mean(background)
             slope = everyone.slope(signal, background)
             return {at: mean + slope * (at - centre) for at in self._grid}
-        return {
-            at: _local_linear(signal, self._kernel.offsets(background, at), weights)
-            for at in self._grid
-        }
+        around = zip(self._grid, self._kernel.offsets(background, self._grid), strict=True)
+        return {at: _local_linear(signal, offsets, weights) for at, offsets in around}
 
 
 def _local_linear(signal: Array, offsets: Array, weights: Array) -> Estimate:
